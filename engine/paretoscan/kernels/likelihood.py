@@ -116,7 +116,8 @@ def llr(likelihood: Likelihood, observed: float, expected: float) -> float:
 
 @step
 def variance(likelihood: Likelihood, expected: float) -> float:
-    return expected * (1.0 - expected * (1.0 / likelihood.total))
+    """It is 0 beyond half of the map, where `deviations_needed` is no bound. Any excess then gets its LLR."""
+    return expected * (1.0 - expected * (1.0 / likelihood.total)) * (2.0 * expected <= likelihood.total)
 
 
 @step
@@ -124,13 +125,14 @@ def deviations_needed(likelihood: Likelihood, target: float) -> float:
     """A zone's LLR passes `target` only if its cases stray by more than this many times sqrt(`variance`).
 
     An LLR never exceeds Pearson's χ². For high Poisson rates in at most half of the map it is below
-    χ²/2 × (1 + u/2), where u ≤ min(1, sqrt(2 × target / total)) is the relative shortfall outside the zone.
+    χ²/2 × (1 + u²/6 + u⁴/15 + …), which it reaches at half. Here u is the relative shortfall outside the
+    zone, so u² ≤ min(1, χ² / total), and the series is below 1 + 0.4 u².
     """
     if likelihood.family == BINOMIAL:
         return math.sqrt(target * (1.0 - likelihood.total / likelihood.people))
     if likelihood.sign < 0.0:
         return math.sqrt(target)
-    return math.sqrt(2.0 * target / (1.0 + 0.5 * min(1.0, math.sqrt(2.0 * target / likelihood.total))))
+    return math.sqrt(2.0 * target / (1.0 + 0.4 * min(1.0, 2.0 * target / likelihood.total)))
 
 
 @step

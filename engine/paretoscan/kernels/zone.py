@@ -275,8 +275,7 @@ def best_window(
             by_period[0, last] - by_period[0, first],
             by_period[1, last] - by_period[1, first],
         )
-        # The bound holds up to half of the map, which a seed's neighbourhood can exceed.
-        if may_pass(likelihood, observed, expected, deviations) or 2.0 * expected > likelihood.total:
+        if may_pass(likelihood, observed, expected, deviations):
             value = llr(likelihood, observed, expected)
             if value > best:
                 chosen, best, deviations = window, value, deviations_needed(likelihood, value)
