@@ -91,6 +91,8 @@ def _columns(table: Tabular, kind: str) -> dict[str, pd.Series | pd.Index]:
 
 
 def _positions(ids: pd.Series | pd.Index, kind: str, area: Map) -> np.ndarray:
+    if len(ids) == len(area) and tuple(map(str, ids.tolist())) == area.ids:
+        return np.arange(len(area))
     codes, distinct = pd.factorize(ids, use_na_sentinel=False)
     known = {region: position for position, region in enumerate(area.ids)}
     names = [str(region) for region in distinct.tolist()]
@@ -104,7 +106,10 @@ def _positions(ids: pd.Series | pd.Index, kind: str, area: Map) -> np.ndarray:
 
 
 def _values(column: pd.Series, ids: pd.Series | pd.Index, kind: str) -> np.ndarray:
-    values = pd.to_numeric(column, errors="coerce").to_numpy(float, na_value=np.nan)
+    if isinstance(column.dtype, np.dtype) and column.dtype.kind in "iuf":
+        values = column.to_numpy(float)
+    else:
+        values = pd.to_numeric(column, errors="coerce").to_numpy(float, na_value=np.nan)
     _refuse(~np.isfinite(values), ids, f"The {kind} table has a value that is missing or no number")
     _refuse(values < 0, ids, f"The {kind} table has a negative value")
     if kind in ("cases", "controls"):
