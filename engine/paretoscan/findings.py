@@ -129,8 +129,8 @@ class Findings:
     def cluster(self, detection: Detection) -> Cluster:
         study, candidate, chances = self.study, _listed(detection), detection.outline.chances
         scored = np.union1d(np.flatnonzero(chances >= _LEAST_MEMBERSHIP), candidate.members)
-        rated = scored.tolist() if chances.any() else []
-        scores = {self.area.ids[region]: round(float(chances[region]), 3) for region in rated}
+        rated = zip(scored.tolist(), chances[scored].tolist(), strict=True) if chances.any() else ()
+        scores = {self.area.ids[region]: round(chance, 3) for region, chance in rated}
         series = []
         if study.timeline and study.dated:
             observed = study.cases[:, candidate.members].sum(axis=1).tolist()

@@ -91,7 +91,9 @@ def stand_ins(options):
     def statistics(area, expected, total, method):
         scanner = paretoscan.Scanner(area, expected, method=method)
         source = scanner._open(tidy(any_cases(expected, total), "cases", area), None)[1]
-        return np.concatenate([sample_null(source.method, total, n).points[:, 0] for n in range(200)])
+        return np.concatenate(
+            [sample_null(source.method, total, range(n, n + 1))[0].points[:, 0] for n in range(200)]
+        )
 
     totals = 8, 60, 600, 20_000
     print_head("% past the stand-in's 5% point", *(f"{total} cases" for total in totals))

@@ -1,6 +1,6 @@
 """Null data sets, drawn case by case."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -45,20 +45,18 @@ def fill_alias_table(keep: np.ndarray, cells: np.ndarray, waiting: np.ndarray) -
             light += 1
 
 
-class Batch(NamedTuple):
-    """Scratch for draws that are made a stage at a time, so that no stage waits for the one before."""
-
-    generator: np.ndarray
-    fractions: np.ndarray
-    cells: np.ndarray
+_SCRATCH = np.dtype(
+    [("generator", np.uint64, 1), ("fractions", np.float64, _BATCH), ("cells", np.uint32, _BATCH)]
+)
+"""For draws that are made a stage at a time, so that no stage waits for the one before."""
 
 
-def empty_batch() -> Batch:
-    return Batch(np.zeros(1, np.uint64), np.zeros(_BATCH), np.zeros(_BATCH, np.uint32))
+def empty_batch() -> np.ndarray:
+    return np.zeros(1, _SCRATCH)
 
 
 @step
-def _draw_freely(keep: np.ndarray, cells: np.ndarray, cases: int, batch: Batch, counts: np.ndarray) -> None:
+def _draw_freely(keep: np.ndarray, cells: np.ndarray, cases: int, batch: Any, counts: np.ndarray) -> None:
     """Draw from one table, with replacement."""
     state, slots = batch.generator[0], float(len(keep))
     for first in range(0, cases, _BATCH):
@@ -76,8 +74,9 @@ def _draw_freely(keep: np.ndarray, cells: np.ndarray, cases: int, batch: Batch, 
 
 
 @kernel
-def draw_cases(tables: AliasTables, seed: int, first: int, batch: Batch, out: np.ndarray) -> None:
+def draw_cases(tables: AliasTables, seed: int, first: int, scratch: np.ndarray, out: np.ndarray) -> None:
     """Fill each zeroed row of `out` with one replicate, case by case."""
+    batch = scratch[0]
     generator = batch.generator
     for row in range(len(out)):
         start(generator, seed, first + row, FOR_DRAWING)

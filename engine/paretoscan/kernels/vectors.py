@@ -5,6 +5,7 @@ Each takes contiguous one-dimensional int32 or float32 arrays of exactly the sta
 
 import math
 from collections.abc import Callable
+from ctypes import addressof, c_char
 from typing import Any
 
 import numpy as np
@@ -20,11 +21,10 @@ _FOLDED = 8
 _LINE_BYTES = 64
 
 
-def aligned(shape: tuple[int, ...], dtype: type) -> np.ndarray:
+def aligned(shape: tuple[int, ...], dtype: type | np.dtype) -> np.ndarray:
     """Zeros that start on a cache line, so that no vector straddles two."""
-    size = math.prod(shape) * np.dtype(dtype).itemsize
-    room = np.zeros(size + _LINE_BYTES, np.uint8)
-    return room[-room.__array_interface__["data"][0] % _LINE_BYTES :][:size].view(dtype).reshape(shape)
+    room = np.zeros(math.prod(shape) * np.dtype(dtype).itemsize + _LINE_BYTES, np.uint8)
+    return np.ndarray(shape, dtype, room, -addressof(c_char.from_buffer(room.data)) % _LINE_BYTES)
 
 
 class _HeldLanes(types.Type):

@@ -1,7 +1,6 @@
 """Methods whose zones follow from the cases. In time, they search each run of periods in turn."""
 
 from abc import abstractmethod
-from collections.abc import Callable
 
 import numpy as np
 
@@ -12,6 +11,7 @@ from paretoscan.kernels.zone import empty_zone
 from paretoscan.search.problem import (
     CHUNK,
     Candidate,
+    Draw,
     Method,
     Problem,
     Sample,
@@ -38,7 +38,7 @@ class ByWindow(Method):
         """The zone as it is reported, with the same LLR."""
         return zone
 
-    def sample(self, total: int, first: int, draw: Callable[[int, int], np.ndarray], tick: Tick) -> Sample:
+    def sample(self, total: int, first: int, draw: Draw, tick: Tick) -> Sample:
         data = (self.problem.counts(draw(number, 1)[0], total) for number in range(first, first + CHUNK))
         return Sample.of_statistics(
             np.array([self._best(counts, total, tick).objectives[0] for counts in data])

@@ -1,7 +1,6 @@
 """`genetic`, `pareto` and `ensemble`: one genetic search, for any model and regularity."""
 
 import math
-from collections.abc import Callable
 from functools import partial
 
 import numpy as np
@@ -25,6 +24,7 @@ from paretoscan.search.problem import (
     CHUNK,
     OBSERVED,
     Candidate,
+    Draw,
     Method,
     Problem,
     Sample,
@@ -89,7 +89,7 @@ class Genetic(Method):
     ) -> np.ndarray | None:
         return self._shapes.shape_chances(counts, total, centres, window, tick) if self._shapes else None
 
-    def sample(self, total: int, first: int, draw: Callable[[int, int], np.ndarray], tick: Tick) -> Sample:
+    def sample(self, total: int, first: int, draw: Draw, tick: Tick) -> Sample:
         search, breeding = self._scratch(self.problem.blank_counts(total), total)
         cases, fronts = draw(first, CHUNK), []
         shapes = self._shapes.best_in_lanes(total, cases, tick) if self._shapes else [None] * CHUNK
@@ -101,7 +101,7 @@ class Genetic(Method):
             fronts.append(points if len(points) else np.zeros((1, 2)))
         averages = np.zeros(CHUNK)
         if self._shapes and self._averaged:
-            averages = np.log1p(self._shapes.scan_chunk(total, cases, tick, SIZE_WEIGHTS)[0])
+            averages = np.log1p(self._shapes.scan_chunks(total, cases, tick, SIZE_WEIGHTS)[0])
         shape_llrs = np.array([shape.objectives[0] if shape else 0.0 for shape in shapes])
         return Sample(
             np.array([len(points) for points in fronts]), shape_llrs, averages, np.concatenate(fronts)

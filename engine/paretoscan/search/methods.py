@@ -83,6 +83,6 @@ def make_method(problem: Problem, tick: Tick = lambda: None) -> Method:
     return Listed(method, tick) if is_summed and isinstance(method, ZoneList) else method
 
 
-def sample_null(method: Method, total: int, chunk: int, tick: Tick = lambda: None) -> Sample:
+def sample_null(method: Method, total: int, chunks: range, tick: Tick = lambda: None) -> list[Sample]:
     draw = partial(method.problem.draws.draw, total, method.problem.settings.seed)
-    return method.sample(total, chunk * CHUNK, draw, tick)
+    return method.samples(total, chunks.start * CHUNK, len(chunks), draw, tick)

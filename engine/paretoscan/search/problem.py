@@ -27,6 +27,8 @@ OBSERVED = -1
 
 Tick = Callable[[], None]
 """Called between short stretches of work. It may raise to cancel."""
+Draw = Callable[[int, int], np.ndarray]
+"""Gives null data sets, from the number of the first and how many are wanted."""
 
 _LONGEST_SECONDS = 24 * 3600
 _BOUNDLESS = 2.0**30
@@ -202,8 +204,9 @@ class Sample(NamedTuple):
 
     @staticmethod
     def of_statistics(statistics: np.ndarray) -> "Sample":
-        ones, zeros = np.ones(len(statistics), np.int64), np.zeros(len(statistics))
-        return Sample(ones, zeros, zeros, np.column_stack([statistics, ones]))
+        zeros, points = np.zeros(len(statistics)), np.ones((len(statistics), 2))
+        points[:, 0] = statistics
+        return Sample(points[:, 1].astype(np.int64), zeros, zeros, points)
 
 
 class Method(ABC):
@@ -230,5 +233,14 @@ class Method(ABC):
         return None
 
     @abstractmethod
-    def sample(self, total: int, first: int, draw: Callable[[int, int], np.ndarray], tick: Tick) -> Sample:
-        """Search `CHUNK` data sets, numbered from `first`. `draw(first, count)` gives them."""
+    def sample(self, total: int, first: int, draw: Draw, tick: Tick) -> Sample:
+        """Search `CHUNK` data sets, numbered from `first`."""
+
+    @property
+    def chunks_at_once(self) -> int:
+        """How many it is worth asking `samples` for."""
+        return 1
+
+    def samples(self, total: int, first: int, chunks: int, draw: Draw, tick: Tick) -> list[Sample]:
+        """The same as `sample` for some chunks in a row."""
+        return [self.sample(total, first + chunk * CHUNK, draw, tick) for chunk in range(chunks)]

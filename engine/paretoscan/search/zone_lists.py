@@ -2,20 +2,21 @@
 
 import threading
 from abc import abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from itertools import groupby, takewhile
 from typing import NamedTuple
 
 import numpy as np
 
 from paretoscan.digests import digest
-from paretoscan.kernels.lanes import empty_lanes, empty_stride, scan_lanes
+from paretoscan.kernels.lanes import MOST_CHUNKS, empty_scratch, scan_lanes
 from paretoscan.kernels.likelihood import Counts, Likelihood
 from paretoscan.kernels.vectors import aligned
 from paretoscan.kernels.zone_lists import best_by_centre, empty_trail, zone_at
 from paretoscan.search.problem import (
     CHUNK,
     Candidate,
+    Draw,
     Method,
     Problem,
     Sample,
@@ -24,10 +25,13 @@ from paretoscan.search.problem import (
     Tick,
     in_window,
 )
-from paretoscan.search.threads import in_order
+from paretoscan.search.threads import cut, in_order
 
 MOST_STEPS = 400_000_000
 """Four bytes each."""
+_PLACES_IN_STRETCH = 2**32
+_STEPS_IN_SMALL_CHUNK = 100_000
+"""Such a chunk takes under a millisecond, and setting it up alone would add half."""
 _KEPT_STEPS = 50_000_000
 _SECONDS_PER_STEP = 3e-9 / CHUNK
 _UNWEIGHTED = np.zeros(0)
@@ -98,12 +102,21 @@ class ZoneList(Method):
 
         return best_zone
 
-    def sample(self, total: int, first: int, draw: Callable[[int, int], np.ndarray], tick: Tick) -> Sample:
-        return Sample.of_statistics(self.scan_chunk(total, draw(first, CHUNK), tick)[0])
+    @property
+    def chunks_at_once(self) -> int:
+        work = max(_steps(self.stretches) * len(self.problem.windows), self.problem.shares.size)
+        return MOST_CHUNKS if work <= _STEPS_IN_SMALL_CHUNK else 1
+
+    def sample(self, total: int, first: int, draw: Draw, tick: Tick) -> Sample:
+        return self.samples(total, first, 1, draw, tick)[0]
+
+    def samples(self, total: int, first: int, chunks: int, draw: Draw, tick: Tick) -> list[Sample]:
+        statistics, _ = self.scan_chunks(total, draw(first, chunks * CHUNK), tick)
+        return [Sample.of_statistics(own) for own in cut(statistics, CHUNK)]
 
     def best_in_lanes(self, total: int, cases: np.ndarray, tick: Tick) -> list[Candidate | None]:
         """The best zone of each of `CHUNK` data sets."""
-        statistics, places = self.scan_chunk(total, cases, tick)
+        statistics, places = self.scan_chunks(total, cases, tick)
         return [
             _candidate(self.stretches, self.problem.windows, place, value, self.problem.regions)
             if value
@@ -111,27 +124,38 @@ class ZoneList(Method):
             for value, place in zip(statistics, places, strict=True)
         ]
 
-    def scan_chunk(
+    def scan_chunks(
         self, total: int, cases: np.ndarray, tick: Tick, size_weights: np.ndarray = _UNWEIGHTED
     ) -> tuple[np.ndarray, np.ndarray]:
-        """Each data set's highest statistic with its window, stretch and step, or its weighted sum."""
-        problem = self.problem
-        likelihood, expected = problem.likelihood(total), problem.expected(total)
-        sums = np.zeros((cases.shape[1] + 1, problem.regions, CHUNK), np.int32)
-        for period in range(cases.shape[1]):
-            np.add(sums[period], cases[:, period].T, out=sums[period + 1])
-        stride, lanes, places = empty_stride(problem.regions), empty_lanes(), np.zeros((CHUNK, 3), np.int64)
-        observed = aligned((problem.regions, CHUNK), np.int32)
-        for window_number, window in enumerate(problem.windows):
-            low, high = window if likelihood.sign > 0 else window[::-1]
-            np.subtract(sums[high], sums[low], out=observed)
-            expected_here = in_window(expected, window)
+        """Each data set's highest statistic with its place, or its weighted sum."""
+        problem, windows = self.problem, self.problem.windows.tolist()
+        likelihood, running = problem.likelihood(total), problem.expected(total)
+        assert len(cases) <= MOST_CHUNKS * CHUNK
+        by_chunk = cases.reshape(-1, CHUNK, *cases.shape[1:])
+        statistics, places = np.zeros(by_chunk.shape[:2]), np.zeros(by_chunk.shape[:2], np.int64)
+        out = empty_scratch(), statistics, places
+        for window, observed in enumerate(_in_lanes(by_chunk, windows, int(likelihood.sign))):
+            expected = in_window(running, windows[window])
             for number, (walk, penalty, _) in enumerate(self.stretches):
                 tick()
-                lanes.steps[:] = -1
-                scan_lanes(walk, likelihood, observed, expected_here, stride, lanes, penalty, size_weights)
-                _note(places, window_number, number, lanes.steps)
-        return lanes.statistics, places
+                place = _first_place(self.stretches, window, number)
+                scan_lanes(walk, place, likelihood, observed, expected, penalty, size_weights, *out)
+        return statistics.ravel(), places.ravel()
+
+
+def _in_lanes(by_chunk: np.ndarray, windows: list[tuple[int, int]], sign: int) -> Iterator[np.ndarray]:
+    """Each window's cases times the sign, by chunk, region and lane. They all come in the same array."""
+    by_period = by_chunk.transpose(2, 0, 3, 1)
+    observed = aligned(by_period.shape[1:], np.int32)
+    if len(by_period) == 1:  # Running sums would push the zones out of the processor's cache.
+        yield np.multiply(by_period[0], sign, out=observed)
+        return
+    sums = np.zeros((len(by_period) + 1, *observed.shape), np.int32)
+    for period, cases in enumerate(by_period):
+        np.add(sums[period], cases, out=sums[period + 1])
+    for window in windows:
+        low, high = window[::sign]
+        yield np.subtract(sums[high], sums[low], out=observed)
 
 
 def _precedence(candidate: Candidate) -> tuple[float, int]:
@@ -139,16 +163,16 @@ def _precedence(candidate: Candidate) -> tuple[float, int]:
     return -float(np.float32(candidate.objectives[0])), len(candidate.members)
 
 
-def _note(places: np.ndarray, window: int, stretch: int, steps: np.ndarray) -> None:
-    raised = steps >= 0
-    np.copyto(places[:, :2], (window, stretch), where=raised[:, None])
-    np.copyto(places[:, 2], steps, where=raised)
+def _first_place(stretches: list[Stretch], window: int, stretch: int) -> int:
+    """A place is one number for a window, a stretch and a step."""
+    return (window * len(stretches) + stretch) * _PLACES_IN_STRETCH
 
 
 def _candidate(
-    stretches: list[Stretch], windows: np.ndarray, place: np.ndarray, statistic: float, regions: int
+    stretches: list[Stretch], windows: np.ndarray, place: int, statistic: float, regions: int
 ) -> Candidate:
-    window, stretch, step = place
+    scanned, step = divmod(int(place), _PLACES_IN_STRETCH)
+    window, stretch = divmod(scanned, len(stretches))
     members, (first, last) = np.empty(regions, np.uint32), windows[window].tolist()
     size = zone_at(stretches[stretch].walk, step, members)
     return Candidate(np.sort(members[:size]), (first, last), (float(statistic), 1.0))
@@ -174,7 +198,7 @@ def centre_bests(
 ) -> Callable[[np.ndarray], Candidate | None]:
     """Finds each centre's best zone once. Then gives the strongest of them that holds no blocked region."""
     regions = len(counts.blocked)
-    trail, statistics, places = empty_trail(regions), np.zeros(regions), np.zeros((regions, 3), np.int64)
+    trail, statistics, places = empty_trail(regions), np.zeros(regions), np.zeros(regions, np.int64)
     for window_number, window in enumerate(counts.windows):
         observed, expected = window_counts(counts, window)
         for number, (walk, penalty, _) in enumerate(stretches):
@@ -182,19 +206,19 @@ def centre_bests(
             best, steps = statistics / penalty, np.full(regions, -1)
             best_by_centre(walk, likelihood, observed, expected, trail, best, steps, only_top)
             statistics = np.where(steps >= 0, best * penalty, statistics)
-            _note(places, window_number, number, steps)
+            places = np.where(steps >= 0, _first_place(stretches, window_number, number) + steps, places)
     scored = np.flatnonzero(statistics)
     ranking = scored[np.argsort(-statistics[scored], kind="stable")]
-    ties = (list(tied) for _, tied in groupby(ranking, lambda centre: np.float32(statistics[centre])))
+    ties = groupby(ranking.tolist(), statistics.astype(np.float32).tolist().__getitem__)
     equals: list[Candidate] = []
 
     def strongest(blocked: np.ndarray) -> Candidate | None:
         while not (free := [zone for zone in equals if not blocked[zone.members].any()]):
-            if (tied := next(ties, None)) is None:
+            if not (tie := next(ties, None)):
                 return None
             equals[:] = [
                 _candidate(stretches, counts.windows, places[centre], statistics[centre], regions)
-                for centre in tied
+                for centre in tie[1]
                 if not blocked[centre]
             ]
         return min(free, key=_precedence)

@@ -150,7 +150,7 @@ class NullSource:
 
 
 def _pack(sample: Sample) -> bytes:
-    return np.concatenate([column.ravel() for column in sample]).astype("<f8").tobytes()
+    return np.concatenate(sample, axis=None, dtype="<f8").tobytes()
 
 
 def _unpack(chunks: list[bytes], replicates: int) -> Sample:

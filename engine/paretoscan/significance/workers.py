@@ -5,6 +5,7 @@ import os
 import time
 from collections.abc import Callable, Generator
 from concurrent.futures import CancelledError
+from contextlib import closing
 from dataclasses import dataclass, replace
 from typing import Any
 from uuid import uuid4
@@ -40,9 +41,19 @@ class Workers:
     ) -> Generator[tuple[int, Sample], None, None]:
         if self.scheduler:
             return self._on_dask(method, total, chunks, tick)
-        return on_threads(
-            lambda chunk, check: sample_null(method, total, chunk, check), chunks, self.threads, tick
-        )
+        return self._on_threads(method, total, chunks, tick)
+
+    def _on_threads(
+        self, method: Method, total: int, chunks: list[int], tick: Tick
+    ) -> Generator[tuple[int, Sample], None, None]:
+        runs = _in_runs(chunks, method.chunks_at_once)
+
+        def work(number: int, check: Tick) -> list[Sample]:
+            return sample_null(method, total, runs[number], check)
+
+        with closing(on_threads(work, range(len(runs)), self.threads, tick)) as finished:
+            for number, samples in finished:
+                yield from zip(runs[number], samples, strict=True)
 
     def _on_dask(
         self, method: Method, total: int, chunks: list[int], tick: Tick
@@ -64,6 +75,14 @@ class Workers:
             raise SchedulerError(f"The Dask cluster at {self.scheduler} failed: {error}") from None
 
 
+def _in_runs(chunks: list[int], longest: int) -> list[range]:
+    runs: list[range] = []
+    for chunk in chunks:
+        follows = runs and runs[-1].stop == chunk and len(runs[-1]) < longest
+        runs.append(range(runs.pop().start if follows else chunk, chunk + 1))
+    return runs
+
+
 def _gather(
     client: Any, problem: Problem, total: int, chunks: list[int], tick: Tick
 ) -> Generator[tuple[int, Sample], None, None]:
@@ -73,13 +92,13 @@ def _gather(
 
     # A task, not scattered data: the scheduler can then make it again when a worker dies.
     method = submit(make_method, problem)
-    running = {submit(sample_null, method, total, chunk): chunk for chunk in chunks}
+    running = {submit(sample_null, method, total, range(chunk, chunk + 1)): chunk for chunk in chunks}
     manned = time.monotonic()
     while running:
         tick()
         time.sleep(_POLL_SECONDS)  # distributed.wait would need a process-wide default client
         for future in [future for future in running if future.done()]:
-            yield running.pop(future), future.result()
+            yield running.pop(future), future.result()[0]
         if time.monotonic() - manned > 1 and client.nthreads():
             manned = time.monotonic()
         if time.monotonic() - manned > _SECONDS_WITHOUT_WORKERS:

@@ -142,7 +142,9 @@ def test_null_categories_are_hypergeometric(people):
     assert (drawn[:, 0] == 3 * people).all()
     assert drawn[:, 2].var() == pytest.approx(law.var(), rel=0.08)
     copy = make_method(pickle.loads(pickle.dumps(source.method.problem)))  # as a Dask worker does
-    assert np.array_equal(sample_null(copy, 0, 1).points, sample_null(source.method, 0, 1).points)
+    assert np.array_equal(
+        *(sample_null(method, 0, range(1, 2))[0].points for method in (copy, source.method))
+    )
 
 
 @pytest.mark.parametrize(

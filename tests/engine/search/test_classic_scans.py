@@ -5,6 +5,7 @@ import pytest
 from hypothesis import given, settings
 
 import paretoscan
+from paretoscan.search.methods import sample_null
 from paretoscan.search.problem import CHUNK
 from tests import naive
 from tests.engine import toys
@@ -146,3 +147,17 @@ def test_an_outbreak_that_a_stronger_circle_hides_is_named_in_a_warning():
     (warning,) = warnings(250)
     assert f'"{area.ids[2]}" is significant too' in warning
     assert not warnings(100)
+
+
+@pytest.mark.parametrize("method", ["elliptic", "flexible"])
+@pytest.mark.parametrize("options", [{}, {"time": "retrospective", "direction": "low"}], ids=str)
+def test_chunks_that_are_scanned_at_once_equal_those_scanned_one_by_one(method, options):
+    area = toys.cells(25, 1)
+    cases = toys.dated(area, np.random.default_rng(1).poisson(3, (4, 25)))
+    scanner = paretoscan.Scanner(area, toys.column(area, 1), method=method, max_regions=10, **options)
+    search, total = method_of(scanner, cases)
+    together = sample_null(search, total, range(2, 6))
+    apart = [sample_null(search, total, range(chunk, chunk + 1))[0] for chunk in range(2, 6)]
+
+    assert len(search.stretches[-1].walk) > 1024, "the walk must outlast one look ahead"
+    assert [own.points.tolist() for own in together] == [own.points.tolist() for own in apart]

@@ -1,13 +1,21 @@
 """Fixed lists of zones under a model's own score, and the scans of time alone."""
 
-from collections.abc import Callable
-
 import numpy as np
 
 from paretoscan.errors import InputError
 from paretoscan.kernels.likelihood import Counts
 from paretoscan.search.ellipses import Circular
-from paretoscan.search.problem import CHUNK, Candidate, Method, Problem, Sample, Searcher, SearchResult, Tick
+from paretoscan.search.problem import (
+    CHUNK,
+    Candidate,
+    Draw,
+    Method,
+    Problem,
+    Sample,
+    Searcher,
+    SearchResult,
+    Tick,
+)
 from paretoscan.search.sums.centres import by_centre
 from paretoscan.search.sums.scoring import ONE_ZONE, Scorer, apart_from, whole
 from paretoscan.search.zone_lists import ZoneList
@@ -72,7 +80,7 @@ class Listed(SumsMethod):
 
         return search
 
-    def sample(self, total: int, first: int, draw: Callable[[int, int], np.ndarray], tick: Tick) -> Sample:
+    def sample(self, total: int, first: int, draw: Draw, tick: Tick) -> Sample:
         running = self.scorer.running(draw(first, CHUNK))
         return Sample.of_statistics(self.scorer.scan(self._stretches, running, tick)[0])
 
@@ -94,7 +102,7 @@ class Temporal(SumsMethod):
 
         return search
 
-    def sample(self, total: int, first: int, draw: Callable[[int, int], np.ndarray], tick: Tick) -> Sample:
+    def sample(self, total: int, first: int, draw: Draw, tick: Tick) -> Sample:
         data = self.streams.draw(total, self.problem.settings.seed, first, CHUNK, pooled=True)
         return Sample.of_statistics(self.scorer.scan([ONE_ZONE], self._pooled(data), tick)[0])
 

@@ -5,8 +5,6 @@ their sum as well. All zones that it finds are then scored exactly, and the unbe
 data are searched in just the same way, so the p-values hold however well the guides steer.
 """
 
-from collections.abc import Callable
-
 import numpy as np
 
 from paretoscan.kernels.climb import Search
@@ -18,6 +16,7 @@ from paretoscan.search.problem import (
     CHUNK,
     OBSERVED,
     Candidate,
+    Draw,
     Problem,
     Sample,
     Searcher,
@@ -65,7 +64,7 @@ class Steered(SumsMethod):
 
         return search
 
-    def sample(self, total: int, first: int, draw: Callable[[int, int], np.ndarray], tick: Tick) -> Sample:
+    def sample(self, total: int, first: int, draw: Draw, tick: Tick) -> Sample:
         data = draw(first, CHUNK)
         running, fronts = self.scorer.running(data), []
         shapes = self.scorer.best_zones(self._stretches, running, tick)
