@@ -32,14 +32,20 @@ class System(NamedTuple):
     crs: "pyproj.CRS | None"
     """None for longitude and latitude on WGS 84, which need no transformation."""
 
-    def in_degrees(self, points: np.ndarray) -> np.ndarray:
+    def in_degrees(self, points: np.ndarray, name: str, flag: str) -> np.ndarray:
         """Points that it cannot place are not finite."""
         if self.crs is None:
             return points
         import pyproj
 
-        transformer = pyproj.Transformer.from_crs(self.crs, WGS84, always_xy=True)
-        return np.column_stack(transformer.transform(*points.T.tolist()))
+        try:
+            transformer = pyproj.Transformer.from_crs(self.crs, WGS84, always_xy=True)
+            return np.column_stack(transformer.transform(*points.T.tolist()))
+        except pyproj.exceptions.ProjError:
+            raise InputError(
+                f"{name}: its system, {self.name}, cannot be turned into longitude and latitude. "
+                f"Check {flag}, or convert the coordinates first."
+            ) from None
 
 
 _DEGREES = System("WGS 84", True, None)
@@ -89,13 +95,7 @@ def resolve(
 
 
 def to_degrees(points: np.ndarray, crs: System, name: str) -> np.ndarray:
-    if crs.crs is not None:
-        from pyproj.exceptions import ProjError
-
-        try:
-            points = crs.in_degrees(points)
-        except ProjError:
-            points = np.full_like(points, np.nan)
+    points = crs.in_degrees(points, name, "--crs")
     if len(points) and not (np.isfinite(points).all() and could_be_degrees(points)):
         raise InputError(
             f"{name}: its coordinates lie outside their system, {crs.name}. Give the right --crs."

@@ -145,6 +145,11 @@ def test_cases_with_coordinates_fall_into_their_regions():
     assert read_table(metres, area, xy_columns="e,n", xy_crs="EPSG:3857").frame["region"].tolist() == ["west"]
     with pytest.raises(InputError, match="--xy-crs"):
         read_table(metres, area, xy_columns="e,n")
+    for system in ("EPSG:2218", "IAU_2015:49900"):  # PROJ lacks the first's method. The second is on Mars.
+        with pytest.raises(InputError, match=r"cannot be turned into longitude .* --xy-crs"):
+            read_table(metres, area, xy_columns="e,n", xy_crs=system)
+    with pytest.raises(InputError, match="no place on the globe"):
+        read_table(cases[:3], area, xy_crs='LOCAL_CS["site",UNIT["metre",1]]')
 
 
 def test_a_filter_comes_before_the_checks_and_leaves_the_days_covered(table):

@@ -56,7 +56,9 @@ def _on_map(points: np.ndarray, area: Map, crs: str | None, name: str) -> np.nda
             )
         return points
     if system is not None:
-        points = system.in_degrees(points)
+        points = system.in_degrees(points, name, "--xy-crs")
+    elif crs:
+        raise InputError(f"{name}: its --xy-crs has no place on the globe, so it does not fit this map.")
     elif not coordinates.could_be_degrees(np.median(points, axis=0, keepdims=True)):
         raise InputError(
             f"{name}: its coordinates are not degrees. Give their system, as in --xy-crs EPSG:27700."
