@@ -131,7 +131,7 @@ def _regions(result: ResultData, area: "Map") -> "geopandas.GeoDataFrame":
     frame["cluster"] = frame["region"].map(ranks).astype("Int64")
     frame["core"] = frame["region"].isin([region for cluster in result.clusters for region in cluster.core])
     counts = pd.DataFrame([dict(count) for count in result.regions], columns=list(RegionCount.model_fields))
-    types = {"region": str, "observed": "Int64", "expected": "float64", "front_share": "float64"}
+    types = dict.fromkeys(counts, "float64") | {"region": str, "observed": "Int64"}
     frame = frame.merge(counts.astype(types), how="left")
     shapes = shapely.points(area.centres) if area.geometry is None else area.geometry
     return geopandas.GeoDataFrame(frame, geometry=shapes, crs=area.crs)

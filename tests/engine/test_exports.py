@@ -68,7 +68,7 @@ def test_a_geopackage_has_clusters_the_front_and_regions_with_typed_fields(tmp_p
     assert regions[["region", "name", "cluster"]].to_numpy().tolist() == [
         [region, name, rank] for region, name, rank in zip(IDS, NAMES, [1, 1, 2], strict=True)
     ]
-    assert regions["observed"][0] == 5
+    assert (regions["observed"][0], regions["oliveira_f"].dtype) == (5, "float64")
 
 
 def test_a_geodataframe_holds_the_clusters_or_the_front():

@@ -44,7 +44,7 @@ def cells(count, seed):
 
 
 def column(area, values):
-    return pd.Series(np.broadcast_to(values, len(area)), area.ids)
+    return pd.Series(np.broadcast_to(values, len(area)), area.ids, copy=True)
 
 
 def dated(area, counts, start="2024-01-01", step="D"):

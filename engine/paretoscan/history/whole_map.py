@@ -75,7 +75,7 @@ def whole_map(result: ResultData, ids: Sequence[str], scanned: Timeline, store: 
         relative_risk=observed / due,
         llr=xlogy(observed, observed / due) - observed + due,
         p_value=p_value,
-        significant=rare and max(observed, 0.5) ** sign >= _LEAST_CHANGE * due**sign,
+        significant=bool(rare and max(observed, 0.5) ** sign >= _LEAST_CHANGE * due**sign),
         p_value_fitted=True,
         start_date=start,
         end_date=end,

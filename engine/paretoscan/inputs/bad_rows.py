@@ -77,7 +77,8 @@ def described(checks: Checks, bad: np.ndarray, columns: dict[str, Any]) -> pd.Da
     ]
     frame = pd.concat(causes)
     frame = frame[~frame.index.duplicated()].sort_index().assign(row=checks.rows[bad], **columns)
-    frame = frame.reindex(columns=list(_TYPES)).astype(_TYPES)
+    frame = frame.reindex(columns=list(_TYPES))
+    frame = frame.astype(_TYPES).where(frame.notna())  # pandas 2 makes the text "nan" of a missing one.
     return frame.sort_values("row", kind="stable", ignore_index=True)
 
 
