@@ -1,12 +1,16 @@
 import shutil
 import signal
-from datetime import UTC, datetime, timedelta
+from contextlib import closing
+from datetime import UTC, datetime
 
 import shapely
 
 from paretoscan_service.client import every
+from paretoscan_service.store.database import Database
+from paretoscan_service.store.private import PrivatePostgres
 from paretoscan_service.v1 import runs_pb2
 from tests.harness import eventually
+from tests.service.operations.faults import sql
 
 SOUTH_BROOKLYN = {"11219", "11223", "11230"}
 
@@ -41,7 +45,7 @@ def test_a_scheduled_job_finds_the_brooklyn_outbreak_and_a_restarted_daemon_reus
     )
     shutil.copy(data("nyc/counts.csv"), inbox)
     eventually((inbox / "imported" / "counts.csv").exists)
-    slot = (datetime.now(UTC) + timedelta(seconds=63)).replace(second=0, microsecond=0)
+    slot = datetime.now(UTC).replace(second=0, microsecond=0)
     daemon.cli(
         "jobs",
         "add",
@@ -55,6 +59,8 @@ def test_a_scheduled_job_finds_the_brooklyn_outbreak_and_a_restarted_daemon_reus
         "--schedule",
         f"{slot.minute} * * * *",
     )
+    with PrivatePostgres(arguments[1], shared=True) as server, closing(Database(server.url())) as database:
+        sql(database, f"UPDATE jobs SET next_run_time = '{slot}'")  # As if it had been added a minute ago.
 
     (queued,) = eventually(lambda: daemon.client.runs.ListRuns(runs_pb2.ListRunsRequest()).runs)
     run = daemon.client.wait(queued.id)
