@@ -27,6 +27,8 @@ from tests.harness import DaemonProcess
 
 SIZES = (400, 35), (4000, 35), (400, 350)
 WEEKS, COLUMNS, OUTBREAKS = 157, 20, 5
+AT_ONCE = 50
+"""The daemon limits how many runs its clients may queue."""
 CIRCLES = {"window": 1, "method": "circular", "max_regions": 20}
 PAGES = {
     "Today": "/",
@@ -67,7 +69,9 @@ def measure(daemon, database, regions, jobs):
     names = [f"job{number}" for number in range(jobs - 1)]
 
     def run(*jobs):
-        return [client.wait(run.id) for run in [client.run_job(job, update_signals=True) for job in jobs]]
+        for first in range(0, len(jobs), AT_ONCE):
+            for queued in [client.run_job(job, update_signals=True) for job in jobs[first : first + AT_ONCE]]:
+                client.wait(queued.id)
 
     def add_map():
         client.add_map("grid", map_file, id_field="id", population_field="people")
