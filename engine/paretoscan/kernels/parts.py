@@ -10,7 +10,19 @@ from typing import Any
 
 import numba
 from llvmlite.binding import Linkage
-from numba.core import codegen, compiler
+from numba.core import codegen, compiler, typed_passes, untyped_passes
+
+_NEEDLESS_PASSES = (
+    # It marks where each variable dies, so that its reference is counted down. Kernels count none.
+    typed_passes.IRLegalization,
+    # Kernels have no closures, `with` blocks or `literal_unroll`, and leave all inlining to LLVM.
+    untyped_passes.InlineClosureLikes,
+    untyped_passes.MakeFunctionToJitFunction,
+    untyped_passes.WithLifting,
+    untyped_passes.LiteralUnroll,
+    untyped_passes.InlineInlinables,
+    typed_passes.InlineOverloads,
+)
 
 
 class _PartLibrary(codegen.JITCodeLibrary):
@@ -47,14 +59,22 @@ class _KernelLibrary(codegen.JITCodeLibrary):
         passes.run(self._final_module, builder)
 
 
-class KernelCompiler(compiler.Compiler):
+class _LeanCompiler(compiler.Compiler):
+    def define_pipelines(self) -> list[Any]:
+        (pipeline,) = super().define_pipelines()
+        pipeline.passes = [(one, why) for one, why in pipeline.passes if one not in _NEEDLESS_PASSES]
+        pipeline.finalize()
+        return [pipeline]
+
+
+class KernelCompiler(_LeanCompiler):
     def compile_extra(self, func: Any) -> Any:
         self.state.library = _KernelLibrary(self.state.targetctx.codegen(), func.__qualname__)
         self.state.library.enable_object_caching()
         return super().compile_extra(func)
 
 
-class _PartCompiler(compiler.Compiler):
+class _PartCompiler(_LeanCompiler):
     def compile_extra(self, func: Any) -> Any:
         def entry_point(*_: Any) -> None:
             raise TypeError(f"{func.__name__} is part of a kernel, and Python cannot call it.")
