@@ -9,7 +9,7 @@ Rscript must find the package rflexscan. Without a peer, a plain NumPy scan stan
 import argparse
 import multiprocessing
 import os
-import resource
+import re
 import statistics
 import time
 from concurrent.futures import ProcessPoolExecutor
@@ -24,7 +24,7 @@ import paretoscan
 from paretoscan.search import zone_lists
 from tests import datasets
 from tests.benchmarks import daemon, peers, waits
-from tests.benchmarks.trials import print_head, print_row, quiet_data
+from tests.benchmarks.trials import peak_mib, print_head, print_row, quiet_data
 
 REPLICATES = 999
 
@@ -103,10 +103,6 @@ def in_turn(*measures):
     return [(statistics.median(run[0] for run in runs), runs[0][1]) for runs in zip(*rounds, strict=True)]
 
 
-def peak_mib():
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
-
-
 @cache
 def warmed(name):
     work = WORK[name]()
@@ -120,7 +116,7 @@ def ours(name):
 
 def beside_peers(given):
     print_head("Work", "Peer", "Peer, s", "Ours, s", "Ratio", "Our peak, MiB", "Same LLR")
-    for name in (name for name in WORK if given.only in name):
+    for name in (name for name in WORK if re.search(given.only, name)):
         work = WORK[name]()
         peer, executable = (
             (peers.rflexscan, given.rscript)
@@ -218,7 +214,7 @@ def main():
     parser.add_argument("--satscan", type=os.path.abspath, help="SaTScan's batch executable")
     parser.add_argument("--rscript", help="Rscript")
     parser.add_argument("--release", type=os.path.abspath, help="a checkout of an earlier release")
-    parser.add_argument("--only", default="", help="the rows of peers whose name holds this")
+    parser.add_argument("--only", default="", help="the rows of peers whose name has this pattern")
     given = parser.parse_args()
     if "peers" in (given.tables or tables) and not (given.satscan and given.rscript):
         print("A peer was not given, so its rows are compared with a plain NumPy scan instead.")

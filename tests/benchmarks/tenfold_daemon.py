@@ -22,7 +22,7 @@ import shapely
 from paretoscan_service.store.database import Database
 from paretoscan_service.store.private import PrivatePostgres
 from tests.benchmarks.daemon import store_a_year
-from tests.benchmarks.trials import print_head, print_row
+from tests.benchmarks.trials import peak_mib, print_head, print_row
 from tests.harness import DaemonProcess
 
 SIZES = (400, 35), (4000, 35), (400, 350)
@@ -36,7 +36,6 @@ PAGES = {
     "A run": "/runs/1",
     "The list of jobs": "/jobs",
     "Metrics": "/metrics",
-    "A page of signals, as GeoJSON": "/api/v1/signals?format=geojson",
 }
 
 
@@ -93,8 +92,7 @@ def measure(daemon, database, regions, jobs):
         for name, path in PAGES.items():
             times = [seconds(lambda path=path: http.get(path).raise_for_status()) for _ in range(5)]
             figures[f"{name}, s"] = statistics.median(times)
-    status = Path(f"/proc/{daemon.process.pid}/status").read_text()
-    return figures | {"The daemon's peak memory, MiB": int(re.search(r"VmHWM:\s*(\d+)", status)[1]) // 1024}
+    return figures | {"The daemon's peak memory, MiB": round(peak_mib(daemon.process.pid))}
 
 
 def at_size(regions, jobs):

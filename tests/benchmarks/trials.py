@@ -1,5 +1,8 @@
 """What the benchmarks of power and false alarms share."""
 
+import re
+from pathlib import Path
+
 import numpy as np
 
 import paretoscan
@@ -44,6 +47,11 @@ def quiet_data(area, population, total, count, seed=7):
 
 def print_row(*cells):
     print("| " + " | ".join(map(str, cells)) + " |", flush=True)
+
+
+def peak_mib(process="self"):
+    """`getrusage` would also count the peak of the process that started it."""
+    return int(re.search(r"VmHWM:\s*(\d+)", Path(f"/proc/{process}/status").read_text())[1]) / 1024
 
 
 def print_head(*names):

@@ -55,14 +55,15 @@ def commands(release):
         for program in programs:
             subprocess.run([sys.executable, "-m", "compileall", "-q", *program["PYTHONPATH"].split(":")])
 
-        def row(work, line, runs=15, among=programs, cold=False):
-            """`line` gives the command of each run. The programs take turns."""
+        def row(work, line, runs=25, among=programs, cold=False):
+            """`line` gives the command of each run. The programs take turns, and are compared turn by turn."""
             times = [[seconds(line(run), program, cold) for program in among] for run in range(runs)]
             medians = [
                 list(map(statistics.median, zip(*own, strict=True))) for own in zip(*times, strict=True)
             ]
             cells = ["", *(f"{clock:.2f} / {processor:.2f}" for clock, processor in medians)][-2:]
-            print_row(work, *cells, f"{medians[1][0] / medians[0][0]:.2f}" if len(among) > 1 else "")
+            share = statistics.median(turn[-1][0] / turn[0][0] for turn in times)
+            print_row(work, *cells, f"{share:.2f}" if len(among) > 1 else "")
 
         row(
             "The first `pareto` scan, 9 replicates",
