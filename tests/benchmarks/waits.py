@@ -23,7 +23,9 @@ from tests import datasets
 from tests.benchmarks.trials import print_head, print_row
 from tests.harness import DaemonProcess
 
-PARETOSCAN = [sys.executable, "-P", "-c", "from paretoscan_service.cli import main; main()"]
+ENTRY = "from paretoscan_service import cli; getattr(cli, 'script', cli.main)()"
+"""What each release's installed command calls."""
+PARETOSCAN = [sys.executable, "-P", "-c", ENTRY]
 NORTHEAST, GERMANY = datasets.DATA / "northeast", datasets.DATA / "germany"
 SCAN = ["scan", "--map", NORTHEAST / "regions.geojson", "--cases", NORTHEAST / "deaths.csv"]
 BACKTEST = [
@@ -56,7 +58,7 @@ def commands(release):
             subprocess.run([sys.executable, "-m", "compileall", "-q", *program["PYTHONPATH"].split(":")])
 
         def row(work, line, runs=25, among=programs, cold=False):
-            """`line` gives the command of each run. The programs take turns, and are compared turn by turn."""
+            """`line` gives the command of each run. The programs take turns, and each turn is compared."""
             times = [[seconds(line(run), program, cold) for program in among] for run in range(runs)]
             medians = [
                 list(map(statistics.median, zip(*own, strict=True))) for own in zip(*times, strict=True)

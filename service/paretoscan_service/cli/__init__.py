@@ -4,6 +4,7 @@ import atexit
 import gc
 import os
 import sys
+from contextlib import suppress
 
 import typer
 
@@ -33,6 +34,25 @@ def main() -> None:
     except InputError as error:
         print(error, file=sys.stderr)
         sys.exit(2)
+
+
+def script() -> None:
+    """`main` as a process of its own. After a success, it spares the time of unloading the libraries."""
+    succeeded = False
+
+    @atexit.register  # Threads end first, and then all that is registered later.
+    def leave() -> None:
+        if succeeded:
+            with suppress(OSError, ValueError, AttributeError):  # The usual exit deals with a broken stream.
+                sys.stdout.flush()
+                sys.stderr.flush()
+                os._exit(0)
+
+    try:
+        main()
+    except SystemExit as ended:
+        succeeded = not ended.code
+        raise
 
 
 def _start_quickly() -> None:
