@@ -5,22 +5,18 @@ a year of simulated runs for 35 jobs stored.
 """
 
 import statistics
-import tempfile
 import time
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import closing
-from pathlib import Path
 
 import numpy as np
 from sqlalchemy import text
 
 from paretoscan_service.client import Client
-from paretoscan_service.store.database import Database
-from paretoscan_service.store.private import PrivatePostgres
 from paretoscan_service.store.tables import Cluster, Run
 from paretoscan_service.v1 import runs_pb2, signals_pb2
+from tests.benchmarks.scratch_service import scratch_daemon
 from tests.datasets import DATA, us_counties
-from tests.harness import DaemonProcess, eventually
+from tests.harness import eventually
 
 JOBS, DAYS, READERS, SECONDS = 35, 365, 50, 20
 
@@ -112,13 +108,8 @@ def measure(daemon, database):
 
 
 def main():
-    with tempfile.TemporaryDirectory() as folder, PrivatePostgres(Path(folder)) as server:
-        process = DaemonProcess(Path(folder), "--database", server.url().render_as_string())
-        try:
-            with closing(Database(server.url())) as store, process.ready().client:
-                measure(process, store)
-        finally:
-            process.stop()
+    with scratch_daemon() as (daemon, database):
+        measure(daemon, database)
 
 
 if __name__ == "__main__":

@@ -8,10 +8,7 @@ One job is the recommended one. The others scan circles, so that each has its si
 
 import re
 import statistics
-import tempfile
 import time
-from contextlib import closing
-from pathlib import Path
 
 import geopandas
 import httpx
@@ -19,11 +16,9 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from paretoscan_service.store.database import Database
-from paretoscan_service.store.private import PrivatePostgres
 from tests.benchmarks.daemon import store_a_year
+from tests.benchmarks.scratch_service import scratch_daemon
 from tests.benchmarks.trials import peak_mib, print_head, print_row
-from tests.harness import DaemonProcess
 
 SIZES = (400, 35), (4000, 35), (400, 350)
 WEEKS, COLUMNS, OUTBREAKS = 157, 20, 5
@@ -96,13 +91,8 @@ def measure(daemon, database, regions, jobs):
 
 
 def at_size(regions, jobs):
-    with tempfile.TemporaryDirectory() as folder, PrivatePostgres(Path(folder)) as server:
-        daemon = DaemonProcess(Path(folder), "--database", server.url().render_as_string())
-        try:
-            with closing(Database(server.url())) as database, daemon.ready().client:
-                return measure(daemon, database, regions, jobs)
-        finally:
-            daemon.stop()
+    with scratch_daemon() as (daemon, database):
+        return measure(daemon, database, regions, jobs)
 
 
 def main():

@@ -206,7 +206,7 @@ class Sample(NamedTuple):
     def of_statistics(statistics: np.ndarray) -> "Sample":
         zeros, points = np.zeros(len(statistics)), np.ones((len(statistics), 2))
         points[:, 0] = statistics
-        return Sample(points[:, 1].astype(np.int64), zeros, zeros, points)
+        return Sample(np.ones(len(statistics), np.int64), zeros, zeros, points)
 
 
 class Method(ABC):
