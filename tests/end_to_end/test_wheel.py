@@ -1,5 +1,4 @@
 import json
-import os
 import subprocess
 import sys
 import zipfile
@@ -25,10 +24,8 @@ def test_the_wheel_scans_and_serves_outside_the_checkout(serve, tmp_path):
     program = tmp_path / "paretoscan"
     program.write_text(LAUNCHER.format(python=sys.executable, site=str(tmp_path / "site")))
     program.chmod(0o755)
-    # Compiling a second copy of the kernels would take a minute, and shows nothing about packaging.
-    plain = {**os.environ, "NUMBA_DISABLE_JIT": "1"}
 
-    daemon = serve("--data-dir", tmp_path / "data", program=program, env=plain).ready()
+    daemon = serve("--data-dir", tmp_path / "data", program=program).ready()
     daemon.add_grid()
     daemon.deliver(table("2025-01-01", 2, C3=30))
     daemon.add_job(replicates=0)
@@ -51,6 +48,6 @@ def test_the_wheel_scans_and_serves_outside_the_checkout(serve, tmp_path):
         "json",
     ]
     scanned = subprocess.run(
-        [program, "scan", *files, *options], check=True, capture_output=True, cwd=tmp_path, env=plain
+        [program, "scan", *files, *options], check=True, capture_output=True, cwd=tmp_path
     )
     assert json.loads(scanned.stdout)["clusters"][0]["regions"] == stored.clusters[0].regions == ["C3"]

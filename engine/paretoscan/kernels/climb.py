@@ -122,14 +122,15 @@ def _may_join(search: Search, first: float, second: float, size: int) -> bool:
 @step
 def _consider(search: Search, move: int, sign: int, aim: float) -> tuple[float, float, float]:
     """Offer a rated move's zone to the front. Returns its merit, or -inf, and its objectives."""
-    graph, likelihood, counts, limits, goal, zone, front, moves, _ = search
+    graph, likelihood, limits, goal = search.graph, search.likelihood, search.limits, search.goal
+    zone, front, moves = search.zone, search.front, search.moves
     at = unsigned(move)
     region = moves.regions[at]
     if (sign < 0 and not can_drop(graph, zone, region)) or not fits_radius(graph, limits, zone, region, sign):
         return -np.inf, 0.0, 0.0
     shape, cohesion = moves.regularity[at], 1.0
     if code_of(goal.regularity) >= COHESION:
-        shape, cohesion = exactly(goal.regularity, graph, likelihood, counts, zone, region, sign)
+        shape, cohesion = exactly(goal.regularity, graph, likelihood, search.counts, zone, region, sign)
     first, second = _objectives(goal, moves.llr[at], shape, cohesion)
     merit = _merit(goal, first, second, aim)
     if not admissible(likelihood, moves.observed[at], moves.expected[at]):
@@ -143,13 +144,13 @@ def _consider(search: Search, move: int, sign: int, aim: float) -> tuple[float, 
 @routine
 def appraise(search: Search, aim: float, record: float, population: Archive, row: int) -> float:
     """Consider the zone as it stands. If it beats `record` it goes into the population's row."""
-    graph, likelihood, _, limits, goal, zone, _, moves, _ = search
+    likelihood, zone, moves = search.likelihood, search.zone, search.moves
     sums, region, none = zone.sums[0], zone.members[0], signed(0)
-    if sums["share"] > limits.share:
+    if sums["share"] > search.limits.share:
         return record
     observed, expected = sums["observed"], sums["expected"]
     moves.regions[0], moves.observed[0], moves.expected[0] = region, observed, expected
-    moves.regularity[0] = summed(goal.regularity, graph, zone, region, none)
+    moves.regularity[0] = summed(search.goal.regularity, search.graph, zone, region, none)
     moves.llr[0] = _slope(likelihood, observed, expected, signed_llr(likelihood, observed, expected))
     merit, first, second = _consider(search, none, none, aim)
     if merit > record:
@@ -160,9 +161,9 @@ def appraise(search: Search, aim: float, record: float, population: Archive, row
 @step
 def _list_moves(search: Search, regions: np.ndarray, sign: int, count: int) -> int:
     """Append the flips of these regions that the limits allow, and return the new number of moves."""
-    graph, _, counts, limits, goal, zone, _, moves, _ = search
+    graph, counts, goal, zone, moves = search.graph, search.counts, search.goal, search.zone, search.moves
     sums = zone.sums[0]
-    first, last, room = sums["first"], sums["last"], limits.share - sums["share"]
+    first, last, room = sums["first"], sums["last"], search.limits.share - sums["share"]
     zone_observed, zone_expected = sums["observed"], sums["expected"]
     size, population, weight = sums["size"] + sign, sums["population"], sums["link_population"]
     for place in range(len(regions)):

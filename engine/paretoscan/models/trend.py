@@ -3,6 +3,7 @@
 A zone is a cluster if the log of its rate rises faster, or slower, than that of the rest of the map.
 """
 
+import inspect
 import math
 from dataclasses import replace
 from typing import Any
@@ -57,7 +58,7 @@ def _fit(sums: np.ndarray, lane: int, totals: np.ndarray, side: float) -> tuple[
     return slope, gain
 
 
-_plain_fit = _fit.py_func  # type: ignore[attr-defined]
+_plain_fit = inspect.unwrap(_fit)
 
 
 @step

@@ -1,5 +1,6 @@
 """The uniform time model: a zone's cases are set against its own rate in the rest of the study."""
 
+import inspect
 import math
 from typing import Any
 
@@ -67,7 +68,7 @@ class OwnRates(Sums):
     def figures(self, members: np.ndarray, periods: Any) -> Figures:
         sums = self.observed[periods][:, members].sum(axis=(0, 1))
         sums[_ALL_CASES:] = self.observed[0, members, _ALL_CASES:].sum(axis=0)
-        expected = _expected.py_func(sums[:, None], 0)  # type: ignore[attr-defined]
+        expected = inspect.unwrap(_expected)(sums[:, None], 0)
         return Figures(int(sums[_CASES]), expected, np.inf)
 
 

@@ -7,7 +7,7 @@ from pathlib import Path
 from uuid import uuid4
 from zipfile import BadZipFile, ZipFile
 
-from paretoscan.kernels.cache import CACHE_FOLDER
+from paretoscan.kernels.compiler.cache import CACHE_FOLDER
 from paretoscan.significance.store import MemoryStore, NullKey
 
 MOST_BYTES = 256 * 2**20

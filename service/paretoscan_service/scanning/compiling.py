@@ -4,13 +4,13 @@ import logging
 import subprocess
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager, nullcontext
+from contextlib import contextmanager
 
 import numpy as np
 import pandas as pd
 
 import paretoscan
-from paretoscan.kernels.cache import can_keep, is_kept
+from paretoscan.kernels.compiler.cache import can_keep, is_kept
 from paretoscan.kernels.evolution import evolve
 from paretoscan.search import genetic
 from paretoscan.settings import Settings
@@ -85,5 +85,8 @@ def _scan_a_toy(method: str, replicates: int) -> None:
 
 
 if __name__ == "__main__":
-    with _skipping("evolve") if _ALL_BUT_EVOLVE in sys.argv else nullcontext():
+    if _ALL_BUT_EVOLVE in sys.argv:
+        with _skipping("evolve"):
+            _scan_a_toy("pareto", replicates=19)
+    else:
         scan_a_toy()

@@ -34,11 +34,13 @@ def test_a_command_loads_only_what_it_needs(arguments, needless):
     assert not needless & loaded(*arguments)
 
 
-def test_a_small_scan_loads_no_gis_stack(tmp_path):
+def test_a_small_scan_loads_no_gis_stack_and_once_compiled_no_compiler(tmp_path):
     (tmp_path / "cases.csv").write_text("region,cases\nA1,9\nC3,2\n")
     files = "--map", write_grid(tmp_path / "grid.geojson"), "--cases", tmp_path / "cases.csv"
-    modules = loaded("scan", *files, "--population-field", "people", "--method", "circular")
+    line = "scan", *files, "--population-field", "people", "--method", "circular"
+    modules = loaded(*line)
     assert not {"geopandas", "pyogrio", "pyproj", "scipy.spatial", "scipy.sparse", "grpc"} & modules
+    assert "numba" not in modules or "numba" not in loaded(*line)
 
 
 @pytest.fixture

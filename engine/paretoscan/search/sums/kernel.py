@@ -94,8 +94,8 @@ def walker(steps: Steps) -> Walker:
 
     def walk_zones(walk: np.ndarray, penalty: float, task: Task, scratch: Scratch, bests: Bests) -> None:
         """Raise each lane's highest LLR × penalty. Only lanes whose ceiling passes it are scored."""
-        values, ring, flat_ring, ceilings = scratch
-        statistics, places = bests
+        values, ring, flat_ring, ceilings = scratch.values, scratch.ring, scratch.flat_ring, scratch.ceilings
+        statistics, places = bests.statistics, bests.places
         reach = penalty / _SLACK
         for window in range(len(task.windows)):
             _fill_window(task, window, values)

@@ -36,7 +36,7 @@ class Scorer:
 
     def __init__(self, problem: Problem, streams: Streams, windows: np.ndarray | None = None) -> None:
         settings, first = problem.settings, streams.sums[0]
-        self.streams, self._walk = streams, walker(first.steps)
+        self.streams, self._steps = streams, first.steps
         self.windows = _distinct(problem.windows, streams) if windows is None else windows
         self._constants = self._constants_in(self.windows)
         self.signs = np.array({"high": [1.0], "low": [-1.0], "both": [1.0, -1.0]}[settings.direction])
@@ -83,7 +83,7 @@ class Scorer:
                 signs=np.array([sign]),
             )
             bests = Bests(np.zeros(1), np.zeros((1, 2), np.int64))
-            self._walk(ONE_ZONE.walk, 1.0, own, empty_scratch(own), bests)
+            walker(self._steps)(ONE_ZONE.walk, 1.0, own, empty_scratch(own), bests)
             return float(bests.statistics[0])
 
         streams = range(running.shape[2])
@@ -104,7 +104,7 @@ class Scorer:
                 tick()
                 bests.places[:], some = -1, slice(start, start + at_once)
                 own = task._replace(windows=windows[some], constants=task.constants[some])
-                self._walk(walk, penalty, own, scratch, bests)
+                walker(self._steps)(walk, penalty, own, scratch, bests)
                 raised = bests.places[:, 1] >= 0
                 found[raised] = own.windows[bests.places[raised, 0]]
                 places[raised, 0], places[raised, 1] = number, bests.places[raised, 1]

@@ -1,0 +1,60 @@
+"""Keeps the kernels' machine code on disk.
+
+numba's own cache misses edits in the files that a kernel calls into. Its index is also written apart from
+its numbered files, so a kill or a second process can pair a signature with another's code. Here each file
+is named for all that its code depends on, appears whole, and is compiled again if it is damaged.
+"""
+
+import hashlib
+import os
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+from uuid import uuid4
+
+from platformdirs import user_cache_path
+
+from paretoscan.digests import digest, source_digest
+
+_CHECKSUM_BYTES = hashlib.sha256().digest_size
+
+# Read on import: an upgrade under a running process must not file its old code under the new source.
+CACHE_FOLDER = Path(os.environ.get("PARETOSCAN_CACHE_DIR") or user_cache_path("paretoscan"))
+_FOLDER = CACHE_FOLDER / f"kernels-{source_digest(Path(__file__).parents[1])}"
+
+
+def can_keep() -> bool:
+    with suppress(OSError):
+        _FOLDER.mkdir(parents=True, exist_ok=True)
+    return os.access(_FOLDER, os.W_OK)
+
+
+def is_kept(kernel: Callable[..., Any]) -> bool:
+    """Whether some machine code of a kernel is on disk."""
+    return any(_FOLDER.glob(f"{kernel.__module__}.{kernel.__name__}-*"))
+
+
+def file_for(kernel: Callable[..., Any], variant: object) -> Path:
+    return _FOLDER / f"{kernel.__module__}.{kernel.__name__}-{digest(variant)}"
+
+
+def read(file: Path) -> bytes | None:
+    try:
+        content = file.read_bytes()
+    except OSError:
+        return None
+    checksum, code = content[:_CHECKSUM_BYTES], content[_CHECKSUM_BYTES:]
+    return code if checksum == hashlib.sha256(code).digest() else None
+
+
+def write(file: Path, code: bytes) -> None:
+    """A full disk costs the next process a compilation, and no more."""
+    draft = file.with_name(uuid4().hex)
+    with suppress(OSError):
+        try:
+            file.parent.mkdir(parents=True, exist_ok=True)
+            draft.write_bytes(hashlib.sha256(code).digest() + code)
+            draft.replace(file)
+        finally:
+            draft.unlink(missing_ok=True)

@@ -1,0 +1,73 @@
+"""Passes a named tuple of arrays by its address.
+
+numba would pass each of an array's seven or more fields apart, which makes hundreds of arguments for each
+step of the genetic search, and slows its compilation. A kernel reads such a group by name, and cannot
+unpack it.
+"""
+
+from typing import Any
+
+import numba
+import numpy as np
+from llvmlite import ir
+from numba import extending, types
+from numba.core import cgutils, datamodel
+from numba.core.registry import cpu_target
+from numba.core.typing import templates
+
+_NUMBERS: dict[Any, int] = {}
+"""A type's name goes into every symbol, so a number stands for a group's members."""
+
+
+class Group(types.Type):
+    def __init__(self, name: str, fields: tuple[str, ...], members: tuple[Any, ...]) -> None:
+        self.fields, self.members = fields, members
+        super().__init__(f"{name}{_NUMBERS.setdefault((fields, members), len(_NUMBERS))}")
+
+
+def type_of(value: Any) -> Any:
+    """numba's type for an argument. It follows from `_kind_of` in `declarations.py` alone."""
+    if isinstance(value, np.ndarray):
+        return numba.typeof(value).copy(layout="C" if value.flags.c_contiguous else "A")
+    if not isinstance(value, tuple):
+        return types.int64 if type(value) is int else numba.typeof(value)
+    members = tuple(map(type_of, value))
+    if hasattr(value, "_fields") and any(isinstance(one, types.Array | Group) for one in members):
+        return Group(type(value).__name__, value._fields, members)
+    return types.BaseTuple.from_types(members, type(value))
+
+
+@extending.register_model(Group)
+class _GroupModel(datamodel.models.PrimitiveModel):
+    """It points to the members. One that is a group itself lies within."""
+
+    def __init__(self, manager: Any, group: Group) -> None:
+        stored = [
+            manager[one].be_type.pointee if isinstance(one, Group) else manager[one].get_value_type()
+            for one in group.members
+        ]
+        super().__init__(manager, group, ir.LiteralStructType(stored).as_pointer())
+
+    def from_argument(self, builder: Any, value: Any) -> Any:
+        """Nothing writes to a group. Once LLVM knows, it reads a member before a loop and not in it."""
+        context = cpu_target.target_context
+        value.attributes.dereferenceable = context.get_abi_sizeof(self.be_type.pointee)
+        value.attributes.align = context.get_abi_alignment(self.be_type.pointee)
+        if "alwaysinline" not in builder.function.attributes:  # A step inherits its caller's promise.
+            value.attributes.add("noalias")
+        return value
+
+
+@templates.infer_getattr
+class _Members(templates.AttributeTemplate):
+    key = Group
+
+    def generic_resolve(self, group: Group, name: str) -> Any:  # type: ignore[override]
+        return group.members[group.fields.index(name)] if name in group.fields else None
+
+
+@extending.lower_getattr_generic(Group)
+def _member(context: Any, builder: Any, group: Group, address: Any, name: str) -> Any:
+    place = group.fields.index(name)
+    member = cgutils.gep_inbounds(builder, address, 0, place)
+    return member if isinstance(group.members[place], Group) else builder.load(member)
