@@ -1,11 +1,15 @@
 import os
+import pickle
 import signal
 import socket
 
 import distributed
+import numpy as np
+import pandas as pd
 import pytest
 
 import paretoscan
+from paretoscan.search.methods import make_method, sample_null
 from tests.engine import toys
 
 LOOPBACK = {"host": "127.0.0.1", "scheduler_port": 0, "dashboard_address": "127.0.0.1:0"}
@@ -50,6 +54,28 @@ def test_a_worker_with_another_version_is_refused_whichever_task_it_gets(cluster
             with pytest.raises(paretoscan.InputError, match="another version"):
                 paretoscan.scan(*given, replicates=6400, scheduler=cluster.scheduler_address)
             client.run(pretend, None)
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        *(
+            {"method": name}
+            for name in ("pareto", "circular", "flexible", "spanning-tree", "upper-level-set")
+        ),
+        *({"method": name, "streams_by": "kind"} for name in ("pareto", "circular")),
+    ],
+    ids=str,
+)
+def test_a_method_gives_the_same_null_after_it_has_moved_between_workers(settings):
+    """Dask would try for ever to move one that cannot be pickled."""
+    area = toys.squares(2, 2)
+    cases = pd.DataFrame({"region": area.ids * 2, "kind": list("aaaabbbb"), "cases": range(8)})
+    scanner = paretoscan.Scanner(area, toys.column(area, 1), **settings)
+    method = make_method(scanner._open(cases, None)[1].method.problem)
+    own, moved = (sample_null(one, 28, range(1))[0] for one in (method, pickle.loads(pickle.dumps(method))))
+    assert own.points.any()
+    assert np.array_equal(own.points, moved.points)
 
 
 def test_a_cluster_without_workers_is_not_awaited_for_ever(monkeypatch):

@@ -9,8 +9,8 @@ from paretoscan.kernels.compiler.entry import entry_module
 from paretoscan.kernels.compiler.groups import type_of
 from paretoscan.kernels.compiler.loading import ENTRY
 
-_OF_THIS_PROCESS = "numba", "_numba", "_ZN5numba", "NRT_"
-"""How the names begin of numba's helpers, and of addresses that hold only while compiling."""
+_FROM_NUMBA = "numba", "_numba", "_ZN5numba", "_ZN08NumbaEnv", "NRT_", "PyExc_"
+"""How the names begin of what numba provides or redirects when it is imported."""
 
 
 @global_compiler_lock
@@ -32,7 +32,7 @@ def machine_code(dispatcher: Any, arguments: tuple[Any, ...]) -> bytes:
     passes.run(whole, builder)
     needed = [one.name for one in whole.functions if one.is_declaration]
     needed += [one.name for one in whole.global_variables]
-    if foreign := [name for name in needed if name.startswith(_OF_THIS_PROCESS)]:
+    if foreign := [name for name in needed if name.startswith(_FROM_NUMBA)]:
         raise TypeError(f"The kernel {dispatcher.__name__} cannot run without numba: it needs {foreign}.")
     return bytes(codegen._tm.emit_object(whole))
 
