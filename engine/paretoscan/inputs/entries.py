@@ -57,7 +57,7 @@ class Entries:
 
 def as_dates(days: np.ndarray) -> np.ndarray:
     dates = (days.astype(np.int64) * 86_400).view("datetime64[s]")
-    dates[days == NO_DAY] = np.datetime64("NaT")
+    dates[days == NO_DAY] = np.datetime64("NaT", "s")
     return dates
 
 

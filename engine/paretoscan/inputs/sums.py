@@ -90,7 +90,9 @@ def _span(dates: Dates, request: Request, checks: Checks) -> tuple[dict[str, Any
         return {"period": period}, None
     first, last = days[0].item(), days[-1].item()
     if period is None:
-        end = last if dates.lengths is None else np.nanmax(dates.days + dates.lengths - 1).item()
+        end = last
+        if dates.lengths is not None:
+            end = np.nanmax(dates.days + (dates.lengths - 1).astype("timedelta64[D]")).item()
         return {"first_date": first, "first_day": first, "last_date": end, "last_day": last}, None
     weekday = WEEKDAYS[first.weekday()] if len({day.weekday() for day in days.tolist()}) == 1 else None
     week_start = dates.week_start or weekday or "monday"

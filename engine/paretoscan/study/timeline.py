@@ -115,7 +115,7 @@ def _grain(distinct: np.ndarray, cases: Rows) -> Calendar:
         marks = [day for day in distinct[[0, -1]] if not cases.values[cases.days == day].any()]
         distinct = np.setdiff1d(distinct, np.array(marks, distinct.dtype))
     weekdays, months = np.unique((distinct.astype(int) + 3) % 7), distinct.astype("datetime64[M]")
-    firsts, lasts = months == distinct, (distinct + 1).astype(months.dtype) != months
+    firsts, lasts = months == distinct, (distinct + np.timedelta64(1, "D")).astype(months.dtype) != months
     period: Period = "day"
     if len(distinct) > 1 and len(weekdays) == 1:
         period = "week"

@@ -28,8 +28,9 @@ def length_of(spelling: Spelling | None, first: date | None, order: DateOrder | 
         return (last - first).days + 1 if last else 0
     if spelling.period in ("day", "week"):
         return spelling.length * (7 if spelling.period == "week" else 1)
-    months = np.datetime64(first, "M") + spelling.length * (12 if spelling.period == "year" else 1)
-    return int((months.astype("datetime64[D]") - np.datetime64(first)).astype(int))
+    months = np.timedelta64(spelling.length * (12 if spelling.period == "year" else 1), "M")
+    after = np.datetime64(first, "M") + months
+    return int((after.astype("datetime64[D]") - np.datetime64(first)).astype(int))
 
 
 def covered(days: list[date | None], lengths: list[int]) -> Period | None:
