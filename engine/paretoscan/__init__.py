@@ -1,6 +1,6 @@
 """Find disease clusters of any shape, with p-values that hold.
 
-Names load on first use, so that importing the package costs neither numba nor geopandas.
+Names load on first use, so that importing the package costs neither pandas nor geopandas.
 """
 
 from importlib import import_module

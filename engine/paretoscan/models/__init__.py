@@ -43,7 +43,7 @@ def model_objection(settings: ScanOptions) -> str | None:
     if settings.regularity == "case-connectivity":
         asked["case-connectivity"] = "case-connectivity weighs cases against controls, so it"
     if not asked and "model" not in settings.model_fields_set:
-        return None  # The default model suits all other settings, and loading it would load numba.
+        return None  # The default model suits all other settings, and loading it would load pandas.
     model = model_of(settings)
     for option, subject in asked.items():
         if option not in model.options:

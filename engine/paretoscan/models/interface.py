@@ -8,7 +8,7 @@ from paretoscan.errors import InputError
 from paretoscan.periods import Period
 from paretoscan.scan_options import ScanOptions
 
-if TYPE_CHECKING:  # Checking a command's flags must not wait for pandas and numba.
+if TYPE_CHECKING:  # Checking a command's flags must not wait for pandas.
     from paretoscan.study.evidence import Evidence
     from paretoscan.study.expectation import Expectation
     from paretoscan.study.tidy import Rows

@@ -1,4 +1,4 @@
-"""A result on the screen or in a file. Neither numba nor geopandas loads, unless for a GeoPackage."""
+"""A result on the screen or in a file. Only a GeoPackage loads geopandas."""
 
 import io
 import os
