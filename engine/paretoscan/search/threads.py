@@ -1,5 +1,6 @@
 """Spreads work over threads. Kernels release the interpreter's lock, so they run side by side."""
 
+import queue
 import threading
 from collections.abc import Callable, Generator, Sequence
 from concurrent import futures
@@ -29,13 +30,20 @@ def on_threads(
         if stopped.is_set():
             raise futures.CancelledError
 
+    # `futures.wait` visits every waiting piece on each call, and holds the interpreter's lock meanwhile.
+    finished: queue.SimpleQueue[futures.Future[Outcome]] = queue.SimpleQueue()
     with futures.ThreadPoolExecutor(threads, "paretoscan-scan") as pool:
-        running = {pool.submit(work, number, check): number for number in numbers}
         try:
+            running = {pool.submit(work, number, check): number for number in numbers}
+            for future in running:
+                future.add_done_callback(finished.put)
             while running:
                 tick()
-                for future in futures.wait(running, _PULSE_SECONDS, futures.FIRST_COMPLETED).done:
-                    yield running.pop(future), future.result()
+                try:
+                    future = finished.get(timeout=_PULSE_SECONDS)
+                except queue.Empty:
+                    continue
+                yield running.pop(future), future.result()
         finally:
             stopped.set()
             pool.shutdown(cancel_futures=True)
