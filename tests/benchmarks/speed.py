@@ -190,7 +190,11 @@ def cores(_):
             print_row(name, *(f"{value:.2f}" for value in medians))
 
 
-def nation(_):
+def nights():
+    waits.nights(night(*datasets.us_counties(), 50_000, "pareto"), peak_mib)
+
+
+def nation():
     print_head("Work", "Seconds", "Peak, MiB", "Result, kB")
     work = night(*datasets.us_counties(), 50_000, "pareto")
     timed(work, replicates=1, max_regions=3)
@@ -199,15 +203,21 @@ def nation(_):
     print_row("A nation's night", f"{seconds:.0f}", f"{peak_mib():.0f}", f"{size / 1000:.0f}")
 
 
+def alone(table):
+    """In a process of its own, so that its peak memory is not an earlier table's."""
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as fresh:
+        fresh.submit(table).result()
+
+
 def main():
     tables = {
         "waits": lambda given: waits.commands(given.release),
-        "nights": lambda _: waits.nights(night(*datasets.us_counties(), 50_000, "pareto"), peak_mib),
+        "nights": lambda _: alone(nights),
         "daemon": lambda _: daemon.main(),
         "peers": beside_peers,
         "growth": growth,
         "cores": cores,
-        "nation": nation,
+        "nation": lambda _: alone(nation),
     }
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("tables", nargs="*", help=", ".join(tables))
