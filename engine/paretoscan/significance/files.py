@@ -4,10 +4,9 @@ import os
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from uuid import uuid4
 from zipfile import BadZipFile, ZipFile
 
-from paretoscan.kernels.compiler.cache import CACHE_FOLDER
+from paretoscan.cache_folder import CACHE_FOLDER, draft_of
 from paretoscan.significance.store import MemoryStore, NullKey
 
 MOST_BYTES = 256 * 2**20
@@ -56,12 +55,6 @@ def _read(file: Path) -> dict[int, bytes]:
 
 
 def _write(file: Path, chunks: dict[int, bytes]) -> None:
-    file.parent.mkdir(parents=True, exist_ok=True)
-    draft = file.with_name(uuid4().hex)
-    try:
-        with ZipFile(draft, "w") as archive:
-            for number, chunk in chunks.items():
-                archive.writestr(str(number), chunk)
-        draft.replace(file)
-    finally:
-        draft.unlink(missing_ok=True)
+    with draft_of(file) as draft, ZipFile(draft, "w") as archive:
+        for number, chunk in chunks.items():
+            archive.writestr(str(number), chunk)

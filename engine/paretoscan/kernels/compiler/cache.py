@@ -11,16 +11,13 @@ from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
-from uuid import uuid4
 
-from platformdirs import user_cache_path
-
+from paretoscan.cache_folder import CACHE_FOLDER, draft_of
 from paretoscan.digests import digest, source_digest
 
 _CHECKSUM_BYTES = hashlib.sha256().digest_size
 
 # Read on import: an upgrade under a running process must not file its old code under the new source.
-CACHE_FOLDER = Path(os.environ.get("PARETOSCAN_CACHE_DIR") or user_cache_path("paretoscan"))
 _FOLDER = CACHE_FOLDER / f"kernels-{source_digest(Path(__file__).parents[1])}"
 
 
@@ -50,11 +47,5 @@ def read(file: Path) -> bytes | None:
 
 def write(file: Path, code: bytes) -> None:
     """A full disk costs the next process a compilation, and no more."""
-    draft = file.with_name(uuid4().hex)
-    with suppress(OSError):
-        try:
-            file.parent.mkdir(parents=True, exist_ok=True)
-            draft.write_bytes(hashlib.sha256(code).digest() + code)
-            draft.replace(file)
-        finally:
-            draft.unlink(missing_ok=True)
+    with suppress(OSError), draft_of(file) as draft:
+        draft.write_bytes(hashlib.sha256(code).digest() + code)
