@@ -12,16 +12,14 @@ import subprocess
 import sys
 import tempfile
 import time
-from contextlib import closing
 from pathlib import Path
 
 import pandas as pd
 
 import paretoscan
-from paretoscan_service.store.private import PrivatePostgres
 from tests import datasets
+from tests.benchmarks.scratch_service import scratch_daemon
 from tests.benchmarks.trials import print_head, print_row
-from tests.harness import DaemonProcess
 
 ENTRY = "from paretoscan_service import cli; getattr(cli, 'script', cli.main)()"
 """What each release's installed command calls."""
@@ -48,7 +46,7 @@ def seconds(line, environment, cold):
 def commands(release):
     """Each program has a new cache of kernels and nulls, and its Python files are compiled."""
     print_head("Work", "Release: clock / processor, s", "Now: clock / processor, s", "Share of the clock")
-    with tempfile.TemporaryDirectory() as name, PrivatePostgres(Path(name)) as server:
+    with tempfile.TemporaryDirectory() as name:
         folder, here = Path(name), Path(paretoscan.__file__).parents[2]
         programs = [
             {"PYTHONPATH": f"{root}/engine:{root}/service", "PARETOSCAN_CACHE_DIR": f"{folder}/cache-{at}"}
@@ -75,12 +73,8 @@ def commands(release):
         )
         row("`import grpc`", lambda _: [sys.executable, "-c", "import grpc"])
         row("`--help`", lambda _: [*PARETOSCAN, "--help"])
-        daemon = DaemonProcess(folder, "--database", server.url().render_as_string())
-        try:
-            with closing(daemon.ready().client):
-                row("`signals list`", lambda _: [*PARETOSCAN, "signals", "list", "--server", daemon.address])
-        finally:
-            daemon.stop()
+        with scratch_daemon() as (daemon, _):
+            row("`signals list`", lambda _: [*PARETOSCAN, "signals", "list", "--server", daemon.address])
         row("A `circular` scan", lambda run: [*PARETOSCAN, *SCAN, "--method", "circular", "--seed", run])
         row("The same `pareto` scan again", lambda _: [*PARETOSCAN, *SCAN], 3)
         row("A backtest of five years", lambda _: [*PARETOSCAN, *BACKTEST], 1, programs[-1:])
