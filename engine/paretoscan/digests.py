@@ -18,6 +18,12 @@ def digest(*parts: object) -> str:
 
 
 def source_digest(*folders: Path) -> str:
-    """Of every Python file in the folders and their subfolders."""
+    """Of every Python file in the folders and their subfolders.
+
+    A folder without one is an error: its digest would never change, and stale caches would stay in use.
+    """
+    for folder in folders:
+        if not any(folder.rglob("*.py")):
+            raise FileNotFoundError(f"{folder} holds no Python source to take a digest of.")
     files = sorted(file for folder in folders for file in folder.rglob("*.py"))
     return hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest()[:16]
