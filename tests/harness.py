@@ -17,16 +17,16 @@ from unittest.mock import patch
 import pytest
 from sqlalchemy import create_engine, text
 
-from paretoscan_service.api.server import Api
 from paretoscan_service.cli import main
 from paretoscan_service.client import Client
-from paretoscan_service.daemon import Daemon
-from paretoscan_service.runtime import Runtime
-from paretoscan_service.scanning.worker import Worker
+from paretoscan_service.jobs.scanning.worker import Worker
+from paretoscan_service.server.api.server import Api
+from paretoscan_service.server.daemon import Daemon
+from paretoscan_service.server.tasks import periodic_tasks
 from paretoscan_service.store.database import Database
 from paretoscan_service.store.migration import migrate
 from paretoscan_service.store.private import NAME, PrivatePostgres
-from paretoscan_service.tasks import periodic_tasks
+from paretoscan_service.store.runtime import Runtime
 
 PARETOSCAN = Path(sys.executable).with_name("paretoscan")
 GRID = [f"{row}{column}" for row in "ABCDEF" for column in range(1, 7)]

@@ -7,7 +7,6 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from paretoscan.errors import InputError as InputError
     from paretoscan.inputs.faults import BadRowsError as BadRowsError
     from paretoscan.inputs.maps import read_map as read_map
     from paretoscan.inputs.points import Points as Points
@@ -15,19 +14,20 @@ if TYPE_CHECKING:
     from paretoscan.inputs.questions import QuestionError as QuestionError
     from paretoscan.inputs.tables import Table as Table
     from paretoscan.inputs.tables import read_table as read_table
-    from paretoscan.maps import Map as Map
-    from paretoscan.power_study import power as power
-    from paretoscan.result import Cluster as Cluster
-    from paretoscan.result import Result as Result
-    from paretoscan.result import Zone as Zone
-    from paretoscan.scanner import Scanner as Scanner
-    from paretoscan.scanner import scan as scan
-    from paretoscan.settings import Settings as Settings
+    from paretoscan.models.settings import Settings as Settings
+    from paretoscan.results.result import Cluster as Cluster
+    from paretoscan.results.result import Result as Result
+    from paretoscan.results.result import Zone as Zone
+    from paretoscan.scanning.power_study import power as power
+    from paretoscan.scanning.scanner import Scanner as Scanner
+    from paretoscan.scanning.scanner import scan as scan
     from paretoscan.surveillance.backtests import Backtest as Backtest
     from paretoscan.surveillance.replay import backtest as backtest
+    from paretoscan.terms.errors import InputError as InputError
+    from paretoscan.terms.maps import Map as Map
 
 _MODULES = {
-    "InputError": "errors",
+    "InputError": "terms.errors",
     "BadRowsError": "inputs.faults",
     "read_map": "inputs.maps",
     "Points": "inputs.points",
@@ -35,14 +35,14 @@ _MODULES = {
     "Table": "inputs.tables",
     "read_table": "inputs.tables",
     "QuestionError": "inputs.questions",
-    "Map": "maps",
-    "Cluster": "result",
-    "Result": "result",
-    "Zone": "result",
-    "power": "power_study",
-    "Scanner": "scanner",
-    "scan": "scanner",
-    "Settings": "settings",
+    "Map": "terms.maps",
+    "Cluster": "results.result",
+    "Result": "results.result",
+    "Zone": "results.result",
+    "power": "scanning.power_study",
+    "Scanner": "scanning.scanner",
+    "scan": "scanning.scanner",
+    "Settings": "models.settings",
     "backtest": "surveillance.replay",
     "Backtest": "surveillance.backtests",
 }

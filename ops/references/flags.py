@@ -10,8 +10,8 @@ from typing import Any, Literal, get_args, get_origin
 import typer
 
 from ops.references.markdown import link, prose, table
-from paretoscan.errors import flag
-from paretoscan.scan_options import METHOD_DEFAULTS
+from paretoscan.terms.errors import flag
+from paretoscan.terms.settings.fields import METHOD_DEFAULTS
 from paretoscan_service.cli import app
 
 _NOT_SETTINGS = (None, "Files", "Output", "The simulation")

@@ -12,10 +12,10 @@ from typing import Any, Literal, Union, get_args, get_origin
 from pydantic import BaseModel
 
 from ops.references.markdown import link, prose, table
-from paretoscan.backtest_records import BacktestData
-from paretoscan.power_study import Power
-from paretoscan.records import ResultData
-from paretoscan.settings import Settings
+from paretoscan.models.settings import Settings
+from paretoscan.results.backtest_records import BacktestData
+from paretoscan.results.records import ResultData
+from paretoscan.scanning.power_study import Power
 
 _ROOTS: dict[type[BaseModel], tuple[str, str]] = {
     ResultData: ("Result", "What `scan` finds."),

@@ -17,7 +17,7 @@ from scipy.optimize import brentq
 from scipy.sparse import coo_array, csgraph
 
 import paretoscan
-from paretoscan.power_study import alarm_rate
+from paretoscan.scanning.power_study import alarm_rate
 from tests import datasets
 from tests.benchmarks.trials import Bench, print_head, print_row, quiet_data
 

@@ -11,9 +11,9 @@ import numpy as np
 import pandas as pd
 
 from paretoscan import Settings
-from paretoscan.assembly import make_study
 from paretoscan.models import model_of
-from paretoscan.search.methods import make_method
+from paretoscan.models.assembly import make_study
+from paretoscan.search.choice import make_method
 from paretoscan.search.observed import observe
 from paretoscan.search.problem import make_problem
 from tests import datasets

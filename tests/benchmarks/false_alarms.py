@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 
 import paretoscan
-from paretoscan.power_study import alarm_rate
-from paretoscan.significance.nulls import ladder
+from paretoscan.scanning.power_study import alarm_rate
+from paretoscan.search.significance.nulls import ladder
 from tests import datasets
 from tests.benchmarks.power import METHODS
 from tests.benchmarks.trials import Bench, any_cases, print_head, print_row, quiet_data

@@ -7,7 +7,7 @@ import grpc
 import pandas as pd
 
 from paretoscan.surveillance.backtests import summed_up
-from paretoscan_service.scanning.backtests import Backtest, backtest
+from paretoscan_service.jobs.scanning.backtests import Backtest, backtest
 from tests.benchmarks.scratch_service import scratch_site
 from tests.datasets import DATA, dated_counts
 

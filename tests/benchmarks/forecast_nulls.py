@@ -11,8 +11,8 @@ import numpy as np
 import pandas as pd
 
 import paretoscan
-from paretoscan.search.methods import sample_null
-from paretoscan.study.tidy import tidy
+from paretoscan.models.study.tidy import tidy
+from paretoscan.search.choice import sample_null
 from tests import datasets
 from tests.benchmarks.detection import YEARS
 from tests.benchmarks.outbreaks import WEEKLY, read_stream

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from paretoscan import Map
-from paretoscan.maps import unit_vectors
-from paretoscan.study.tidy import Rows, tidy
+from paretoscan.models.study.tidy import Rows, tidy
+from paretoscan.terms.maps import unit_vectors
 from tests import datasets
 
 WEEKLY = ("salmonella", "campylobacter", "hepatitis-a", "hepatitis-e", "pertussis", "measles")

@@ -8,8 +8,8 @@ import argparse
 
 import numpy as np
 
-from paretoscan.borders.delineation import Delineation
-from paretoscan.power_study import alarm_rate, performance
+from paretoscan.scanning.power_study import alarm_rate, performance
+from paretoscan.search.borders.delineation import Delineation
 from tests import datasets
 from tests.benchmarks.shapes import outbreaks
 from tests.benchmarks.trials import Bench, print_head, print_row, quiet_data

@@ -20,7 +20,7 @@ from zoneinfo import ZoneInfo
 
 import pandas as pd
 
-from paretoscan_service.tasks import periodic_tasks
+from paretoscan_service.server.tasks import periodic_tasks
 from paretoscan_service.v1.jobs_pb2 import DeleteJobRequest
 from paretoscan_service.v1.streams_pb2 import DeleteStreamRequest
 from tests.benchmarks.replay_faults import DAEMON_DOWN, FAULTS, MISTAKES, SOURCES, Request, whole

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from paretoscan.power_study import detectable_risk
+from paretoscan.scanning.power_study import detectable_risk
 
 SHAPES = ("round", "ragged", "oblong", "river", "branching", "road", "ring")
 

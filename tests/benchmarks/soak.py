@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from paretoscan_service.tasks import periodic_tasks
+from paretoscan_service.server.tasks import periodic_tasks
 from tests.benchmarks.scratch_service import scratch_site
 from tests.harness import GRID, table
 

@@ -21,7 +21,7 @@ import pandas as pd
 from scipy.spatial import Delaunay
 
 import paretoscan
-from paretoscan.search import zone_lists
+from paretoscan.search.methods import zone_lists
 from tests import datasets
 from tests.benchmarks import daemon, peers, waits
 from tests.benchmarks.trials import peak_mib, print_head, print_row, quiet_data

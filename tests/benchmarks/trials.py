@@ -6,9 +6,9 @@ from pathlib import Path
 import numpy as np
 
 import paretoscan
-from paretoscan.significance.judge import make_judge
-from paretoscan.significance.nulls import rungs
-from paretoscan.trials import run_trials
+from paretoscan.search.significance.judge import make_judge
+from paretoscan.search.significance.nulls import rungs
+from paretoscan.search.trials import run_trials
 
 
 class Bench:

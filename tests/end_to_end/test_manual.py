@@ -9,7 +9,7 @@ import pytest
 from ops.references import FOLDER, pages
 from ops.references.markdown import anchor
 from paretoscan import Settings
-from paretoscan_service.definitions import JobOptions, StreamOptions
+from paretoscan_service.definitions.options import JobOptions, StreamOptions
 
 ROOT = Path(__file__).parents[2]
 PAGES = sorted([ROOT / "README.md", *(ROOT / "docs").rglob("*.md")])

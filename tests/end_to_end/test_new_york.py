@@ -10,7 +10,7 @@ from paretoscan_service.store.database import Database
 from paretoscan_service.store.private import PrivatePostgres
 from paretoscan_service.v1 import runs_pb2
 from tests.harness import eventually
-from tests.service.operations.faults import sql
+from tests.service.server.operations.faults import sql
 
 SOUTH_BROOKLYN = {"11219", "11223", "11230"}
 

@@ -3,7 +3,7 @@
 from datetime import UTC, date, datetime, time, timedelta
 from zoneinfo import ZoneInfo
 
-from paretoscan_service.tasks import periodic_tasks
+from paretoscan_service.server.tasks import periodic_tasks
 from paretoscan_service.v1.runs_pb2 import RepeatRunRequest
 from tests.harness import table
 

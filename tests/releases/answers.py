@@ -5,7 +5,7 @@ import io
 
 import pytest
 
-from paretoscan_service.web.app import create_app
+from paretoscan_service.server.web.app import create_app
 from tests.harness import command
 
 

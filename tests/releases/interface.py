@@ -12,10 +12,10 @@ from paretoscan.inputs.options import MapOptions, PointOptions, TableOptions
 from paretoscan_service import client
 from paretoscan_service.cli import app
 from paretoscan_service.client.connection import Connection
-from paretoscan_service.definitions import JobOptions, StreamOptions
-from paretoscan_service.runtime import Runtime
+from paretoscan_service.definitions.options import JobOptions, StreamOptions
+from paretoscan_service.server.web.app import create_app
+from paretoscan_service.store.runtime import Runtime
 from paretoscan_service.store.tables import Base
-from paretoscan_service.web.app import create_app
 
 NEEDS = " needs "
 """Marks what a caller must give. A later release may drop such a line, and may not add one."""

@@ -16,7 +16,7 @@ import numpy as np
 import pandas as pd
 
 import paretoscan
-from paretoscan_service.access.tokens import create_token, revoke_token
+from paretoscan_service.store.access.tokens import create_token, revoke_token
 from paretoscan_service.store.database import Database
 from paretoscan_service.store.migration import migrate
 from paretoscan_service.store.private import PrivatePostgres

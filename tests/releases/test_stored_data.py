@@ -7,13 +7,13 @@ from datetime import datetime
 import pytest
 from sqlalchemy import create_engine, text
 
-from paretoscan_service.access.tokens import identify
-from paretoscan_service.errors import UnauthenticatedError
-from paretoscan_service.operations.backups import restore
+from paretoscan_service.definitions.errors import UnauthenticatedError
+from paretoscan_service.server.operations.backups import restore
+from paretoscan_service.server.web.app import create_app
+from paretoscan_service.store.access.tokens import identify
 from paretoscan_service.store.database import Database
 from paretoscan_service.v1.runs_pb2 import RepeatRunRequest
 from paretoscan_service.v1.streams_pb2 import WithdrawImportRequest
-from paretoscan_service.web.app import create_app
 from tests.harness import Site, cloned
 from tests.releases.answers import ask, keys, losses, metric_names
 

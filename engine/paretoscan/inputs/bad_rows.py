@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from paretoscan.errors import counted
 from paretoscan.inputs.faults import BadRowsError
 from paretoscan.inputs.formats.grids import Grid, taken
 from paretoscan.inputs.options import TableOptions
 from paretoscan.inputs.values.cells import as_text
 from paretoscan.inputs.values.checks import Checks
+from paretoscan.terms.errors import counted
 
 # These are doubts about a whole column. To drop the rows that show them would lose a biased part of it.
 _NEVER_SET_ASIDE = ("ambiguous-date", "ambiguous-number", "missing-year")

@@ -11,8 +11,8 @@ import numpy as np
 import shapely
 from shapely.affinity import translate
 
-from paretoscan.errors import InputError
-from paretoscan.maps import EARTH_RADIUS_KM, WGS84, unit_vectors
+from paretoscan.terms.errors import InputError
+from paretoscan.terms.maps import EARTH_RADIUS_KM, WGS84, unit_vectors
 
 if TYPE_CHECKING:
     import pyproj

@@ -10,7 +10,6 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.csv
 
-from paretoscan.errors import InputError, listed
 from paretoscan.inputs.files import File, open_file
 from paretoscan.inputs.formats import grids
 from paretoscan.inputs.formats.grids import Grid
@@ -19,6 +18,7 @@ from paretoscan.inputs.options import Crosswalk
 from paretoscan.inputs.structure import columns
 from paretoscan.inputs.values import headings
 from paretoscan.inputs.values.regions import AMBIGUOUS, UNKNOWN, Regions
+from paretoscan.terms.errors import InputError, listed
 
 _MOST_BYTES = 2**24
 _THROUGH = "through the crosswalk"

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from paretoscan.errors import InputError, counted, listed
 from paretoscan.inputs import bad_rows
 from paretoscan.inputs.formats.grids import Grid
 from paretoscan.inputs.options import TableOptions
@@ -19,6 +18,7 @@ from paretoscan.inputs.values.checks import Checks
 from paretoscan.inputs.values.dates import Dates, read_dates
 from paretoscan.inputs.values.headings import is_total, is_unknown
 from paretoscan.inputs.values.numbers import read_counts
+from paretoscan.terms.errors import InputError, counted, listed
 
 NO_DAY = np.iinfo(np.int32).min
 

@@ -5,7 +5,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
-from paretoscan.errors import InputError, counted
+from paretoscan.terms.errors import InputError, counted
 
 _MOST_ROWS_SHOWN = 20
 

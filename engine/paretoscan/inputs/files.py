@@ -7,9 +7,9 @@ import zipfile
 from dataclasses import dataclass, field
 from pathlib import Path, PurePosixPath
 
-from paretoscan.errors import InputError, listed
 from paretoscan.inputs import limits
 from paretoscan.inputs.faults import damaged
+from paretoscan.terms.errors import InputError, listed
 
 _SHAPEFILE_PARTS = (".shx", ".dbf", ".prj", ".cpg")
 _COMPANIONS = {".shp": _SHAPEFILE_PARTS, ".dbf": (".cpg",)}

@@ -1,6 +1,6 @@
 """The most that the readers take. Each is far above real use, and is checked before the work it guards."""
 
-from paretoscan.errors import InputError
+from paretoscan.terms.errors import InputError
 
 MAX_BYTES = 2**30
 MAX_REGIONS = 200_000

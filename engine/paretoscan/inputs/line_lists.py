@@ -4,7 +4,6 @@ import numpy as np
 import pandas as pd
 import pyarrow.compute as pc
 
-from paretoscan.errors import InputError, counted, listed
 from paretoscan.inputs.entries import Entries, as_dates
 from paretoscan.inputs.formats.grids import Grid
 from paretoscan.inputs.options import TableOptions
@@ -12,6 +11,7 @@ from paretoscan.inputs.structure.filters import holding
 from paretoscan.inputs.structure.records import Request
 from paretoscan.inputs.values import headings
 from paretoscan.inputs.values.cells import as_texts, is_missing
+from paretoscan.terms.errors import InputError, counted, listed
 
 _OWN_COLUMNS = ("case_id", "region", "date", "report_date", "withdrawn")
 

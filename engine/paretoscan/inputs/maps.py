@@ -11,7 +11,6 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from paretoscan.errors import InputError, counted, listed
 from paretoscan.inputs import coordinates, limits
 from paretoscan.inputs.faults import damaged
 from paretoscan.inputs.files import FileSource
@@ -23,8 +22,9 @@ from paretoscan.inputs.geography.scattered import about_scattered
 from paretoscan.inputs.options import MapOptions
 from paretoscan.inputs.values import headings
 from paretoscan.inputs.values.regions import Regions
-from paretoscan.maps import WGS84, Map
-from paretoscan.nearness import NEARNESS_FILES
+from paretoscan.terms.errors import InputError, counted, listed
+from paretoscan.terms.maps import WGS84, Map
+from paretoscan.terms.nearness import NEARNESS_FILES
 
 _NO_LINKS = np.zeros((0, 2), dtype=np.int32)
 

@@ -5,9 +5,9 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, ValidationInfo, model_validator
 
-from paretoscan.errors import flag
-from paretoscan.options import Options
-from paretoscan.periods import FIRST_YEAR, LAST_YEAR, Period, Weekday
+from paretoscan.terms.errors import flag
+from paretoscan.terms.options import Options
+from paretoscan.terms.periods import FIRST_YEAR, LAST_YEAR, Period, Weekday
 
 Kind = Literal["cases", "population", "controls", "expected"]
 Layout = Literal["long", "date-columns", "region-columns", "line-list"]

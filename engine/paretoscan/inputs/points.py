@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from paretoscan.errors import InputError, counted, listed
 from paretoscan.inputs import coordinates, limits, maps
 from paretoscan.inputs.faults import damaged
 from paretoscan.inputs.formats.layers import Layer, LayerSource, read_layer
@@ -18,7 +17,8 @@ from paretoscan.inputs.values import headings
 from paretoscan.inputs.values.cells import Cells
 from paretoscan.inputs.values.checks import Checks
 from paretoscan.inputs.values.numbers import read_counts
-from paretoscan.maps import WGS84, Map
+from paretoscan.terms.errors import InputError, counted, listed
+from paretoscan.terms.maps import WGS84, Map
 
 _CASE = "1|1 0+|true|t|yes|y|x|case|cases|caso|cas|fall|sim|si|oui|ja|wahr|vrai|verdadeiro|verdadero"
 _CONTROL = "0|0 0+|false|f|no|n|control|controls|controle|temoin|kontrolle|nao|non|nein|falsch|faux|falso"

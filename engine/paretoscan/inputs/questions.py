@@ -4,7 +4,7 @@ import shlex
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
-from paretoscan.errors import InputError, flag
+from paretoscan.terms.errors import InputError, flag
 
 _MOST_QUESTIONS = 8
 # The bad rows that have only one cure short of mending the file. What it sets aside is counted and shown.

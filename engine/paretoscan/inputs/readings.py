@@ -3,8 +3,8 @@
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
-from paretoscan.errors import counted, listed
 from paretoscan.inputs.values.headings import fold, qualifiers
+from paretoscan.terms.errors import counted, listed
 
 if TYPE_CHECKING:
     from paretoscan.inputs.tables import Table

@@ -6,13 +6,13 @@ from datetime import date
 from pathlib import Path, PureWindowsPath
 from typing import Any
 
-from paretoscan.errors import InputError, listed
 from paretoscan.inputs.satscan.analysis import PERIODS, read_analysis
 from paretoscan.inputs.satscan.entries import Entries
 from paretoscan.inputs.satscan.sources import path_of
 from paretoscan.inputs.satscan.tables import Tables
-from paretoscan.periods import Period
-from paretoscan.settings import Settings
+from paretoscan.models.settings import Settings
+from paretoscan.terms.errors import InputError, listed
+from paretoscan.terms.periods import Period
 
 # Settings that must be off (n, 0 or empty), with what each would ask for.
 _OFF = {

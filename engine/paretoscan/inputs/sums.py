@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from paretoscan.errors import InputError, counted
 from paretoscan.inputs import limits
 from paretoscan.inputs.entries import Entries, as_dates
 from paretoscan.inputs.structure import running
 from paretoscan.inputs.structure.records import Request
 from paretoscan.inputs.values.checks import Checks
 from paretoscan.inputs.values.dates import Dates
-from paretoscan.periods import WEEKDAYS, Calendar
+from paretoscan.terms.errors import InputError, counted
+from paretoscan.terms.periods import WEEKDAYS, Calendar
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from paretoscan.errors import InputError, counted, listed
 from paretoscan.inputs import bad_rows, line_lists, readings
 from paretoscan.inputs.crosswalks import Crosswalked
 from paretoscan.inputs.entries import parse, unknown_by_day, unknown_ids, without_bad
@@ -31,8 +30,9 @@ from paretoscan.inputs.sums import add_up
 from paretoscan.inputs.values import headings
 from paretoscan.inputs.values.checks import Checks
 from paretoscan.inputs.values.regions import Regions
-from paretoscan.maps import Map
-from paretoscan.periods import Period, Weekday
+from paretoscan.terms.errors import InputError, counted, listed
+from paretoscan.terms.maps import Map
+from paretoscan.terms.periods import Period, Weekday
 
 
 @dataclass(frozen=True, eq=False)

@@ -2,10 +2,10 @@
 
 from importlib import import_module
 
-from paretoscan.combinations import summing_faults
-from paretoscan.errors import flag
 from paretoscan.models.interface import Model
-from paretoscan.scan_options import ScanOptions
+from paretoscan.terms.errors import flag
+from paretoscan.terms.settings.combinations import summing_faults
+from paretoscan.terms.settings.fields import ScanOptions
 
 MODELS = {
     "poisson": "a population",

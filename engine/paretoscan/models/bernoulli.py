@@ -5,16 +5,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from paretoscan.errors import InputError, listed
 from paretoscan.kernels.likelihood import BINOMIAL
 from paretoscan.models.interface import Model
-from paretoscan.scan_options import ScanOptions
-from paretoscan.study.draws import HypergeometricDraws
-from paretoscan.study.evidence import Evidence
-from paretoscan.study.expectation import Expectation, Score, normalised
-from paretoscan.study.person_time import make_census
-from paretoscan.study.strata import require
-from paretoscan.study.tidy import Rows
+from paretoscan.models.study.draws import HypergeometricDraws
+from paretoscan.models.study.evidence import Evidence
+from paretoscan.models.study.expectation import Expectation, Score, normalised
+from paretoscan.models.study.person_time import make_census
+from paretoscan.models.study.strata import require
+from paretoscan.models.study.tidy import Rows
+from paretoscan.terms.errors import InputError, listed
+from paretoscan.terms.settings.fields import ScanOptions
 
 
 class Bernoulli(Model):

@@ -11,10 +11,10 @@ import numpy as np
 
 from paretoscan.kernels.likelihood import POISSON
 from paretoscan.models.outcomes import OutcomeModel
-from paretoscan.study.count_sums import CountSums, count_constants
-from paretoscan.study.evidence import Evidence
-from paretoscan.study.observations import Observations, check, numbers
-from paretoscan.study.sums import Figures, Guide, Sums
+from paretoscan.models.study.count_sums import CountSums, count_constants
+from paretoscan.models.study.evidence import Evidence
+from paretoscan.models.study.observations import Observations, check, numbers
+from paretoscan.models.study.sums import Figures, Guide, Sums
 
 
 class Survivals(Observations):

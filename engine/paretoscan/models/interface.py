@@ -4,14 +4,14 @@ from abc import ABC, abstractmethod
 from collections.abc import Collection, Mapping
 from typing import TYPE_CHECKING, Any, ClassVar
 
-from paretoscan.errors import InputError
-from paretoscan.periods import Period
-from paretoscan.scan_options import ScanOptions
+from paretoscan.terms.errors import InputError
+from paretoscan.terms.periods import Period
+from paretoscan.terms.settings.fields import ScanOptions
 
 if TYPE_CHECKING:  # Checking a command's flags must not wait for pandas.
-    from paretoscan.study.evidence import Evidence
-    from paretoscan.study.expectation import Expectation
-    from paretoscan.study.tidy import Rows
+    from paretoscan.models.study.evidence import Evidence
+    from paretoscan.models.study.expectation import Expectation
+    from paretoscan.models.study.tidy import Rows
 
 
 class Model(ABC):

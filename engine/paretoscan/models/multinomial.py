@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from paretoscan.errors import InputError
 from paretoscan.kernels.compiler import step
 from paretoscan.models.outcomes import OutcomeModel
-from paretoscan.study.evidence import Evidence
-from paretoscan.study.observations import Observations, labels
-from paretoscan.study.sums import Figures, Guide, Steps, Sums
+from paretoscan.models.study.evidence import Evidence
+from paretoscan.models.study.observations import Observations, labels
+from paretoscan.models.study.sums import Figures, Guide, Steps, Sums
+from paretoscan.terms.errors import InputError
 
 MOST_CATEGORIES = 30
 

@@ -8,9 +8,9 @@ import numpy as np
 from paretoscan.kernels.compiler import step
 from paretoscan.kernels.likelihood import ROUNDING
 from paretoscan.models.outcomes import OutcomeModel
-from paretoscan.study.evidence import Evidence
-from paretoscan.study.observations import Observations, check, normal_guide, numbers
-from paretoscan.study.sums import Figures, Guide, Steps, Sums
+from paretoscan.models.study.evidence import Evidence
+from paretoscan.models.study.observations import Observations, check, normal_guide, numbers
+from paretoscan.models.study.sums import Figures, Guide, Steps, Sums
 
 _COUNT, _WEIGHT, _DEVIATION = range(3)
 """Weights have a mean of 1, and deviations a weighted mean of 0 and a weighted variance of 1."""

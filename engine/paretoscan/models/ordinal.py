@@ -5,9 +5,9 @@ import numpy as np
 from paretoscan.kernels.compiler import step
 from paretoscan.models.multinomial import Categories, add_ceilings, category_llr
 from paretoscan.models.outcomes import OutcomeModel
-from paretoscan.study.evidence import Evidence
-from paretoscan.study.observations import normal_guide, numbers
-from paretoscan.study.sums import Guide, Steps, Sums
+from paretoscan.models.study.evidence import Evidence
+from paretoscan.models.study.observations import normal_guide, numbers
+from paretoscan.models.study.sums import Guide, Steps, Sums
 
 
 @step

@@ -3,13 +3,13 @@
 from abc import abstractmethod
 from typing import ClassVar
 
-from paretoscan.errors import InputError
 from paretoscan.models.interface import Model
-from paretoscan.study.evidence import Evidence
-from paretoscan.study.expectation import Expectation
-from paretoscan.study.observations import expectation_of
-from paretoscan.study.sums import Sums
-from paretoscan.study.tidy import Rows
+from paretoscan.models.study.evidence import Evidence
+from paretoscan.models.study.expectation import Expectation
+from paretoscan.models.study.observations import expectation_of
+from paretoscan.models.study.sums import Sums
+from paretoscan.models.study.tidy import Rows
+from paretoscan.terms.errors import InputError
 
 
 class OutcomeModel(Model):

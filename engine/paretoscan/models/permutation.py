@@ -2,15 +2,15 @@
 
 import numpy as np
 
-from paretoscan.combinations import TIME_METHODS
-from paretoscan.errors import InputError
 from paretoscan.models.interface import Model
-from paretoscan.study.draws import PermutationDraws
-from paretoscan.study.evidence import Evidence
-from paretoscan.study.expectation import Expectation, normalised
-from paretoscan.study.strata import asked_columns, number_strata
-from paretoscan.study.tidy import Rows
-from paretoscan.study.timeline import Timeline
+from paretoscan.models.study.draws import PermutationDraws
+from paretoscan.models.study.evidence import Evidence
+from paretoscan.models.study.expectation import Expectation, normalised
+from paretoscan.models.study.strata import asked_columns, number_strata
+from paretoscan.models.study.tidy import Rows
+from paretoscan.models.study.timeline import Timeline
+from paretoscan.terms.errors import InputError
+from paretoscan.terms.settings.combinations import TIME_METHODS
 
 _MAX_CASES = 10**8
 

@@ -4,17 +4,17 @@ from dataclasses import replace
 
 import numpy as np
 
-from paretoscan.errors import InputError, listed
 from paretoscan.models.interface import Model
-from paretoscan.study.adjustments import adjusted, with_totals_of
-from paretoscan.study.draws import Draws, MultinomialDraws, RegionDraws
-from paretoscan.study.evidence import Evidence
-from paretoscan.study.expectation import Expectation, normalised
-from paretoscan.study.person_time import Census, make_census
-from paretoscan.study.stand_ins import with_stand_in
-from paretoscan.study.strata import asked_columns, number_strata, shared_columns, stand_ins
-from paretoscan.study.tidy import Rows
-from paretoscan.study.timeline import Timeline
+from paretoscan.models.study.adjustments import adjusted, with_totals_of
+from paretoscan.models.study.draws import Draws, MultinomialDraws, RegionDraws
+from paretoscan.models.study.evidence import Evidence
+from paretoscan.models.study.expectation import Expectation, normalised
+from paretoscan.models.study.person_time import Census, make_census
+from paretoscan.models.study.stand_ins import with_stand_in
+from paretoscan.models.study.strata import asked_columns, number_strata, shared_columns, stand_ins
+from paretoscan.models.study.tidy import Rows
+from paretoscan.models.study.timeline import Timeline
+from paretoscan.terms.errors import InputError, listed
 
 
 class Poisson(Model):

@@ -4,15 +4,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from paretoscan.errors import InputError, listed
 from paretoscan.models.interface import Model
-from paretoscan.study.checks import check_counts
-from paretoscan.study.count_sums import CountSums
-from paretoscan.study.evidence import Evidence
-from paretoscan.study.expectation import Expectation, normalised
-from paretoscan.study.strata import require
-from paretoscan.study.sums import Streams, Sums
-from paretoscan.study.timeline import seasons_of
+from paretoscan.models.study.checks import check_counts
+from paretoscan.models.study.count_sums import CountSums
+from paretoscan.models.study.evidence import Evidence
+from paretoscan.models.study.expectation import Expectation, normalised
+from paretoscan.models.study.strata import require
+from paretoscan.models.study.sums import Streams, Sums
+from paretoscan.models.study.timeline import seasons_of
+from paretoscan.terms.errors import InputError, listed
 
 MOST_STREAMS = 20
 

@@ -10,15 +10,15 @@ from typing import Any
 
 import numpy as np
 
-from paretoscan.errors import InputError
 from paretoscan.kernels.compiler import routine, step
 from paretoscan.models.poisson import Poisson
-from paretoscan.study.adjustments import fitted_trend, years_in_period
-from paretoscan.study.draws import RegionDraws
-from paretoscan.study.evidence import Evidence
-from paretoscan.study.expectation import Expectation
-from paretoscan.study.observations import normal_guide
-from paretoscan.study.sums import Figures, Guide, Steps, Streams, Sums
+from paretoscan.models.study.adjustments import fitted_trend, years_in_period
+from paretoscan.models.study.draws import RegionDraws
+from paretoscan.models.study.evidence import Evidence
+from paretoscan.models.study.expectation import Expectation
+from paretoscan.models.study.observations import normal_guide
+from paretoscan.models.study.sums import Figures, Guide, Steps, Streams, Sums
+from paretoscan.terms.errors import InputError
 
 _CASES, _TIMES, _REGIONS, _MAP_TIMES, _MAP_GAIN, _EXPOSURE = range(6)
 """A region's cases, and the sum of their times, which run from 0 to 1. Then 1, and two figures of the whole

@@ -8,10 +8,10 @@ import numpy as np
 
 from paretoscan.kernels.compiler import step
 from paretoscan.models.interface import Model
-from paretoscan.study.draws import RegionDraws
-from paretoscan.study.evidence import Evidence
-from paretoscan.study.expectation import Expectation, normalised
-from paretoscan.study.sums import Figures, Guide, Steps, Streams, Sums
+from paretoscan.models.study.draws import RegionDraws
+from paretoscan.models.study.evidence import Evidence
+from paretoscan.models.study.expectation import Expectation, normalised
+from paretoscan.models.study.sums import Figures, Guide, Steps, Streams, Sums
 
 _CASES, _TIME, _ALL_CASES, _ALL_TIME = range(4)
 

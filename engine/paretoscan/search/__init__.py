@@ -1,1 +1,1 @@
-"""The methods: each finds zones in observed data, and the very same way in null data."""
+"""Finds zones, judges them against their null, and draws their borders."""

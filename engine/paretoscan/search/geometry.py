@@ -7,7 +7,7 @@ import numpy as np
 from paretoscan.kernels.likelihood import ROUNDING
 from paretoscan.kernels.vectors import DIRECTIONS
 from paretoscan.kernels.zone import REGION, Graph
-from paretoscan.maps import EARTH_RADIUS_KM, Map, unit_vectors
+from paretoscan.terms.maps import EARTH_RADIUS_KM, Map, compass, unit_vectors
 
 _HULL_UNITS = 2**24
 """The map's radius in the whole units of a hull. A sum over all directions then fits 32 bits."""
@@ -52,15 +52,6 @@ def squared_reach(radius: float | None, spherical: bool) -> float:
 
 def centres_of(graph: Graph) -> np.ndarray:
     return np.column_stack([graph.regions[axis] for axis in "xyz"])
-
-
-def compass(centres: np.ndarray, spherical: bool) -> tuple[np.ndarray, np.ndarray]:
-    """The unit vectors that point east and north at each centre."""
-    if not spherical:
-        return np.tile([1.0, 0, 0], (len(centres), 1)), np.tile([0, 1.0, 0], (len(centres), 1))
-    longitudes = np.arctan2(centres[:, 1], centres[:, 0])
-    east = np.column_stack([-np.sin(longitudes), np.cos(longitudes), np.zeros(len(centres))])
-    return east, np.cross(centres / np.linalg.norm(centres, axis=1, keepdims=True), east)
 
 
 def _stereographic(degrees: np.ndarray) -> np.ndarray:

@@ -9,11 +9,11 @@ import numpy as np
 from paretoscan.kernels.growth import grow_by
 from paretoscan.kernels.likelihood import ROUNDING, Counts
 from paretoscan.kernels.zone import empty_zone
-from paretoscan.scan_options import FRONT_METHODS
+from paretoscan.models.study.expectation import Study, Weighed
 from paretoscan.search.geometry import on_grid
+from paretoscan.search.methods.round_first import RoundFirstResult
 from paretoscan.search.problem import Candidate, Method, Searcher, SearchResult, Tick
-from paretoscan.search.round_first import RoundFirstResult
-from paretoscan.study.expectation import Study, Weighed
+from paretoscan.terms.settings.fields import FRONT_METHODS
 
 _LONE_WEIGHT = 2.0
 """The log of a lone region's weight in the ensemble's average, where it starts two dozen chains."""

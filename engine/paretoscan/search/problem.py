@@ -7,18 +7,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from paretoscan.combinations import TIME_METHODS
-from paretoscan.errors import InputError
 from paretoscan.kernels.likelihood import ROUNDING, Counts, Likelihood, score_zone
 from paretoscan.kernels.regularity import CODES, NONE, measure
 from paretoscan.kernels.vectors import LANES
 from paretoscan.kernels.zone import Graph, Limits, empty_zone
-from paretoscan.maps import Map
-from paretoscan.nearness import Nearness
+from paretoscan.models.settings import Settings
+from paretoscan.models.study.draws import Draws
+from paretoscan.models.study.expectation import Score, Study
 from paretoscan.search.geometry import make_graph, on_grid, squared_reach
-from paretoscan.settings import Settings
-from paretoscan.study.draws import Draws
-from paretoscan.study.expectation import Score, Study
+from paretoscan.terms.errors import InputError
+from paretoscan.terms.maps import Map
+from paretoscan.terms.nearness import Nearness
+from paretoscan.terms.settings.combinations import TIME_METHODS
 
 CHUNK = LANES
 """Replicates in one chunk of a null."""

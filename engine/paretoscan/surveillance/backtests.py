@@ -5,8 +5,8 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from itertools import takewhile
 
-from paretoscan.backtest_records import BacktestData, Night, Rate, Sighting, TrialSignal
-from paretoscan.records import Cluster
+from paretoscan.results.backtest_records import BacktestData, Night, Rate, Sighting, TrialSignal
+from paretoscan.results.records import Cluster
 from paretoscan.surveillance.rules import LOOSEST_THRESHOLD
 from paretoscan.surveillance.thresholds import openings
 
@@ -19,7 +19,7 @@ class Backtest(BacktestData):
 
     def to_html(self, *, title: str = "Backtest", names: Mapping[str, str] | None = None) -> str:
         """The report: one page that needs no other file. `names` are those of the regions, by id."""
-        from paretoscan.figures.backtests import page
+        from paretoscan.results.figures.backtests import page
 
         return page(self, title, names or {})
 

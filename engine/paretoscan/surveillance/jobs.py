@@ -4,11 +4,11 @@ from datetime import date
 
 from pydantic import Field
 
-from paretoscan.errors import InputError, flag
-from paretoscan.periods import FIRST_YEAR, Calendar
-from paretoscan.scan_options import ALARM
-from paretoscan.settings import Settings
+from paretoscan.models.settings import Settings
 from paretoscan.surveillance.rules import SignalRules
+from paretoscan.terms.errors import InputError, flag
+from paretoscan.terms.periods import FIRST_YEAR, Calendar
+from paretoscan.terms.settings.fields import ALARM
 
 
 class JobRules(SignalRules):

@@ -8,9 +8,9 @@ them, as cases for each case on the rest of the map.
 import math
 from collections.abc import Collection
 
-from paretoscan.periods import Calendar
-from paretoscan.result import Cluster, Result
+from paretoscan.results.result import Cluster, Result
 from paretoscan.surveillance.tracks import Track
+from paretoscan.terms.periods import Calendar
 
 LONGEST_DAYS = 365
 """A level that has held for so long since a signal's last cluster is the new usual one."""

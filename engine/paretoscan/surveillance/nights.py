@@ -3,12 +3,12 @@
 from collections.abc import Sequence
 from datetime import date
 
-from paretoscan.backtest_records import Event, Night
-from paretoscan.errors import InputError
-from paretoscan.periods import Calendar
-from paretoscan.records import ResultData
+from paretoscan.results.backtest_records import Event, Night
+from paretoscan.results.records import ResultData
 from paretoscan.surveillance.jobs import JobRules
 from paretoscan.surveillance.tracks import Step
+from paretoscan.terms.errors import InputError
+from paretoscan.terms.periods import Calendar
 
 MOST_NIGHTS = 5000
 

@@ -3,9 +3,9 @@
 from collections.abc import Mapping
 from typing import Any
 
-from paretoscan.errors import flag
-from paretoscan.periods import Period
-from paretoscan.settings import Settings
+from paretoscan.models.settings import Settings
+from paretoscan.terms.errors import flag
+from paretoscan.terms.periods import Period
 
 Given = Mapping[str, Any]
 

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 from dataclasses import replace
 from datetime import date
 
-from paretoscan.records import Cluster, RegionCount, Zone
-from paretoscan.scan_options import ScanOptions
+from paretoscan.results.records import Cluster, RegionCount, Zone
 from paretoscan.surveillance.tracks import GROWTH, Known, Track
+from paretoscan.terms.settings.fields import ScanOptions
 
 
 def drawn_by(settings: ScanOptions) -> str:

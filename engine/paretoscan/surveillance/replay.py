@@ -3,23 +3,23 @@
 from datetime import date
 from typing import Any
 
-from paretoscan.backtest_records import Night
-from paretoscan.errors import InputError
-from paretoscan.history.memory import TablePast
-from paretoscan.history.past import within
-from paretoscan.maps import Map
-from paretoscan.periods import Calendar
-from paretoscan.progress import OnProgress
-from paretoscan.scanner import Scanner
-from paretoscan.settings import Settings
-from paretoscan.significance.store import MemoryStore
-from paretoscan.study.tidy import Rows, Tabular, tidy
-from paretoscan.study.timeline import Delivered, make_timeline
+from paretoscan.models.settings import Settings
+from paretoscan.models.study.tidy import Rows, Tabular, tidy
+from paretoscan.models.study.timeline import Delivered, make_timeline
+from paretoscan.results.backtest_records import Night
+from paretoscan.scanning.history.memory import TablePast
+from paretoscan.scanning.history.past import within
+from paretoscan.scanning.scanner import Scanner
+from paretoscan.search.significance.store import MemoryStore
 from paretoscan.surveillance.backtests import Backtest, summed_up
 from paretoscan.surveillance.jobs import JobRules
 from paretoscan.surveillance.nights import days_to_replay, night_of
 from paretoscan.surveillance.recipes import recommended
 from paretoscan.surveillance.trials import TrialSignals
+from paretoscan.terms.errors import InputError
+from paretoscan.terms.maps import Map
+from paretoscan.terms.periods import Calendar
+from paretoscan.terms.progress import OnProgress
 
 _TABLES = ("population", "controls", "expected")
 _RESOURCES = (*_TABLES, "workers", "scheduler", "nulls")

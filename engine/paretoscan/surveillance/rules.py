@@ -4,13 +4,13 @@ from typing import Self
 
 from pydantic import Field, model_validator
 
-from paretoscan.errors import counted
-from paretoscan.options import Options
-from paretoscan.periods import Calendar, Period
-from paretoscan.records import Threshold
-from paretoscan.result import Result, Zone
-from paretoscan.scan_options import ALARM
+from paretoscan.results.records import Threshold
+from paretoscan.results.result import Result, Zone
 from paretoscan.surveillance.thresholds import learn
+from paretoscan.terms.errors import counted
+from paretoscan.terms.options import Options
+from paretoscan.terms.periods import Calendar, Period
+from paretoscan.terms.settings.fields import ALARM
 
 LOOSEST_THRESHOLD = 0.2
 """The default `threshold` beside a least score. It keeps a quiet past from making plain chance a signal."""

@@ -4,7 +4,7 @@ from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
 from datetime import date
 
-from paretoscan.result import Cluster, Result
+from paretoscan.results.result import Cluster, Result
 from paretoscan.surveillance.lasting import goes_on
 from paretoscan.surveillance.tracks import Known, Track
 

@@ -8,8 +8,8 @@ import math
 from collections.abc import Collection, Sequence
 from datetime import date
 
-from paretoscan.periods import Calendar, Period
-from paretoscan.records import Threshold
+from paretoscan.results.records import Threshold
+from paretoscan.terms.periods import Calendar, Period
 
 Peaks = Sequence[tuple[float, Collection[str]]]
 """The score and the regions of each zone that one period's scan found."""

@@ -16,7 +16,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import date, timedelta
 
-from paretoscan.result import Result
+from paretoscan.results.result import Result
 from paretoscan.surveillance.lasting import usual_cases
 from paretoscan.surveillance.redrawing import drawn_by, redrawn
 from paretoscan.surveillance.rules import SignalRules

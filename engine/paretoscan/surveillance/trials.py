@@ -3,7 +3,7 @@
 from dataclasses import replace
 from itertools import count
 
-from paretoscan.result import Result
+from paretoscan.results.result import Result
 from paretoscan.surveillance.rules import SignalRules
 from paretoscan.surveillance.sight import Feed, dates_of
 from paretoscan.surveillance.tracking import WHOLE_FEED, follow

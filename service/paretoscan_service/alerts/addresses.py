@@ -11,9 +11,9 @@ from apprise.attachment.memory import AttachMemory
 from apprise.manager_plugins import NotificationManager
 from apprise.plugins.email import NotifyEmail
 
-from paretoscan.errors import InputError
-from paretoscan_service import credentials
+from paretoscan.terms.errors import InputError
 from paretoscan_service.alerts.mail import Picture, as_html
+from paretoscan_service.definitions import credentials
 
 logging.getLogger("apprise").propagate = False  # Its messages quote addresses, credentials included.
 logging.getLogger("urllib3").setLevel(logging.ERROR)  # So do the warnings of the library that it sends with.

@@ -7,13 +7,13 @@ from sqlalchemy import select
 from sqlalchemy.orm import Session
 
 from paretoscan import Map
-from paretoscan.errors import counted, listed
 from paretoscan.surveillance.tracks import Step
+from paretoscan.terms.errors import counted, listed
 from paretoscan_service.alerts.outbox import queue_alert
 from paretoscan_service.alerts.signal_wording import describe_signal
-from paretoscan_service.clock import spoken
-from paretoscan_service.maps.contents import load_content
-from paretoscan_service.maps.versions import get_map
+from paretoscan_service.definitions.clock import spoken
+from paretoscan_service.store.maps.contents import load_content
+from paretoscan_service.store.maps.versions import get_map
 from paretoscan_service.store.tables import Alert, Hold, Job, Run, Signal, Stream
 
 

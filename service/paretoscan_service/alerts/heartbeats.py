@@ -8,8 +8,8 @@ import httpx
 from sqlalchemy import ColumnElement, and_, exists, or_, select, update
 from sqlalchemy.orm import aliased
 
-from paretoscan.errors import InputError, listed
-from paretoscan_service import credentials
+from paretoscan.terms.errors import InputError, listed
+from paretoscan_service.definitions import credentials
 from paretoscan_service.store.database import Database
 from paretoscan_service.store.tables import Alert, Job, Run
 

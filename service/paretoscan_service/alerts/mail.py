@@ -12,11 +12,11 @@ from sqlalchemy import select
 from sqlalchemy.orm import Session
 
 from paretoscan import Map, Result
-from paretoscan.figures import axes
-from paretoscan.figures.drawing import COLOURS
-from paretoscan.figures.views import Atlas, Panel
-from paretoscan.records import Cluster as Found
-from paretoscan_service.maps.contents import load_content
+from paretoscan.results.figures import axes
+from paretoscan.results.figures.drawing import COLOURS
+from paretoscan.results.figures.views import Atlas, Panel
+from paretoscan.results.records import Cluster as Found
+from paretoscan_service.store.maps.contents import load_content
 from paretoscan_service.store.tables import Alert, Cluster, Run, RunResult, SignalEvent
 
 _WIDTH, _MAP_HEIGHT, _CURVE_HEIGHT, _LOCATOR = 360, 220, 150, 72

@@ -10,10 +10,10 @@ from sqlalchemy import select
 from sqlalchemy.dialects.postgresql import insert
 from sqlalchemy.orm import Session
 
-from paretoscan_service.access.small_counts import hide_in_alert, hide_in_title
 from paretoscan_service.alerts.addresses import Message, send
 from paretoscan_service.alerts.mail import Picture, pictures_of
-from paretoscan_service.errors import StateError
+from paretoscan_service.definitions.errors import StateError
+from paretoscan_service.store.access.small_counts import hide_in_alert, hide_in_title
 from paretoscan_service.store.database import Database
 from paretoscan_service.store.paging import FIRST_PAGE, Page, Paging, read_page
 from paretoscan_service.store.tables import Alert, Job

@@ -9,10 +9,10 @@ from datetime import datetime
 from sqlalchemy import select
 from sqlalchemy.orm import Session
 
-from paretoscan.errors import counted
-from paretoscan.figures import wording
-from paretoscan_service.maps.contents import latest_population, load_content
-from paretoscan_service.maps.sources import MapContent
+from paretoscan.results.figures import wording
+from paretoscan.terms.errors import counted
+from paretoscan_service.store.maps.contents import latest_population, load_content
+from paretoscan_service.store.maps.sources import MapContent
 from paretoscan_service.store.tables import Alert, Cluster, Job, Run, Signal, SignalEvent, Stream
 
 _NAMED = 4

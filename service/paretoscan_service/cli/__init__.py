@@ -8,7 +8,7 @@ from contextlib import suppress
 
 import typer
 
-from paretoscan.errors import InputError
+from paretoscan.terms.errors import InputError
 from paretoscan_service.cli.commands import LazyGroup
 
 _OBJECTS_BETWEEN_COLLECTIONS = 500_000

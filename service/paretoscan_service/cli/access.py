@@ -7,7 +7,6 @@ from typing import Annotated
 
 import typer
 
-from paretoscan_service import clock
 from paretoscan_service.cli.databases import DatabaseFlag, DataDirFlag, opened
 from paretoscan_service.cli.remote import (
     Columns,
@@ -21,7 +20,8 @@ from paretoscan_service.cli.remote import (
 )
 from paretoscan_service.cli.terminal import say
 from paretoscan_service.client import Client, every
-from paretoscan_service.messages import enum_word, to_message
+from paretoscan_service.client.messages import enum_word, to_message
+from paretoscan_service.definitions import clock
 from paretoscan_service.v1 import access_pb2 as pb
 
 app = group("Make, list and revoke tokens.")
@@ -65,9 +65,9 @@ def bootstrap(
     name: str, days: Days = None, database: DatabaseFlag = None, data_dir: DataDirFlag = None
 ) -> None:
     """Make an admin token straight in the database: the first, or one to replace a lost one."""
-    from paretoscan_service.access.audit import record
-    from paretoscan_service.access.roles import Caller
-    from paretoscan_service.access.tokens import create_token
+    from paretoscan_service.store.access.audit import record
+    from paretoscan_service.store.access.roles import Caller
+    from paretoscan_service.store.access.tokens import create_token
     from paretoscan_service.store.migration import migrate
 
     with opened(database, data_dir) as store:

@@ -6,10 +6,10 @@ import tomllib
 from pathlib import Path
 from typing import Any
 
-from paretoscan.errors import InputError, listed
+from paretoscan.terms.errors import InputError, listed
 from paretoscan_service.cli.remote import DryRun, ListFormat, Listing, Values, print_json, remote
 from paretoscan_service.client import Client, accepted, requests
-from paretoscan_service.messages import to_values
+from paretoscan_service.client.messages import to_values
 from paretoscan_service.v1.declarations_pb2 import ApplyRequest
 
 _SECTIONS: dict[str, Any] = {

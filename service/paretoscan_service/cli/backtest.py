@@ -7,12 +7,12 @@ from typing import Annotated, Any
 import typer
 
 import paretoscan
-from paretoscan.backtest_records import Night
-from paretoscan.errors import counted, flag
-from paretoscan.settings import Settings
+from paretoscan.models.settings import Settings
+from paretoscan.results.backtest_records import Night
 from paretoscan.surveillance.backtests import Backtest, summed_up
 from paretoscan.surveillance.jobs import JobRules
 from paretoscan.surveillance.recipes import described, recommended
+from paretoscan.terms.errors import counted, flag
 from paretoscan_service.cli.flags import flags
 from paretoscan_service.cli.printing import ReportFlag, check_writable, write_file
 from paretoscan_service.cli.progress import progress_bar
@@ -30,8 +30,8 @@ from paretoscan_service.cli.scan import SchedulerFlag, WorkersFlag, check_not_an
 from paretoscan_service.cli.sources import load, source_flags
 from paretoscan_service.cli.terminal import say
 from paretoscan_service.client import Client, every
+from paretoscan_service.client.messages import parse_date, to_values
 from paretoscan_service.client.requests import job_message
-from paretoscan_service.messages import parse_date, to_values
 from paretoscan_service.v1 import jobs_pb2 as pb
 from paretoscan_service.v1.maps_pb2 import ListRegionsRequest
 from paretoscan_service.v1.streams_pb2 import GetStreamRequest

@@ -9,11 +9,11 @@ from typing import Annotated
 
 import typer
 
-from paretoscan.errors import InputError, counted
+from paretoscan.terms.errors import InputError, counted
 from paretoscan_service.cli.remote import Columns, DryRun, Id, Values, print_json, print_table, remote
 from paretoscan_service.cli.terminal import printable, say
 from paretoscan_service.client import Client, case_tables, every, spreadsheets
-from paretoscan_service.messages import to_values
+from paretoscan_service.client.messages import to_values
 from paretoscan_service.v1 import cases_pb2 as pb
 
 

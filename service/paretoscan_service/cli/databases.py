@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 import platformdirs
 import typer
 
-from paretoscan.errors import InputError
+from paretoscan.terms.errors import InputError
 from paretoscan_service.cli.terminal import say
 
 if TYPE_CHECKING:
@@ -60,7 +60,7 @@ def opened(database: str | None, data_dir: Path | None, *, create: bool = True) 
 
 def backup(file: Path, database: DatabaseFlag = None, data_dir: DataDirFlag = None) -> None:
     """Write everything but the null cache to one file. The daemon may be running."""
-    from paretoscan_service.operations.backups import back_up
+    from paretoscan_service.server.operations.backups import back_up
 
     with opened(database, data_dir, create=False) as store:
         back_up(store, file)
@@ -69,7 +69,7 @@ def backup(file: Path, database: DatabaseFlag = None, data_dir: DataDirFlag = No
 
 def restore(file: Path, database: DatabaseFlag = None, data_dir: DataDirFlag = None) -> None:
     """Fill a new database from a backup."""
-    from paretoscan_service.operations import backups
+    from paretoscan_service.server.operations import backups
 
     backups.check_backup(file)
     with opened(database, data_dir) as store:

@@ -11,8 +11,8 @@ from typing import Annotated, Any, Literal, Union, get_args, get_origin
 import typer
 from pydantic.fields import FieldInfo
 
-from paretoscan.errors import flag
-from paretoscan.options import LAST_PANELS, Options
+from paretoscan.terms.errors import flag
+from paretoscan.terms.options import LAST_PANELS, Options
 
 Command = Callable[..., None]
 

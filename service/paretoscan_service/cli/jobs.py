@@ -6,10 +6,10 @@ from typing import Annotated
 
 import typer
 
-from paretoscan.errors import InputError, counted, listed
-from paretoscan.records import Threshold
-from paretoscan.settings import Settings
+from paretoscan.models.settings import Settings
+from paretoscan.results.records import Threshold
 from paretoscan.surveillance.recipes import described
+from paretoscan.terms.errors import InputError, counted, listed
 from paretoscan_service.cli import backtest, satscan
 from paretoscan_service.cli.flags import flags
 from paretoscan_service.cli.printing import Format, FormatFlag, OutputFlag, ReportFlag
@@ -30,9 +30,9 @@ from paretoscan_service.cli.remote import (
 from paretoscan_service.cli.runs import Wait, print_queued, result_format
 from paretoscan_service.cli.terminal import printable, say
 from paretoscan_service.client import Client, every
+from paretoscan_service.client.messages import parse_date, to_given, to_values
 from paretoscan_service.client.requests import job_message
-from paretoscan_service.definitions import JobOptions
-from paretoscan_service.messages import parse_date, to_given, to_values
+from paretoscan_service.definitions.options import JobOptions
 from paretoscan_service.v1 import jobs_pb2 as pb
 from paretoscan_service.v1.signals_pb2 import SendTestAlertRequest
 

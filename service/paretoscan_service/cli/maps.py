@@ -5,8 +5,8 @@ from typing import Annotated
 
 import typer
 
-from paretoscan.errors import counted, listed
 from paretoscan.inputs.options import CASE_OPTIONS, MapOptions, PointOptions, TableOptions
+from paretoscan.terms.errors import counted, listed
 from paretoscan_service.cli.flags import flags
 from paretoscan_service.cli.remote import (
     Columns,

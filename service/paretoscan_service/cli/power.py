@@ -9,8 +9,8 @@ from rich.console import Console
 from rich.table import Table
 
 import paretoscan
-from paretoscan.errors import InputError, counted
-from paretoscan.settings import Settings
+from paretoscan.models.settings import Settings
+from paretoscan.terms.errors import InputError, counted
 from paretoscan_service.cli.flags import flags
 from paretoscan_service.cli.progress import progress_bar
 from paretoscan_service.cli.scan import SchedulerFlag, WorkersFlag
@@ -18,7 +18,7 @@ from paretoscan_service.cli.sources import load, source_flags
 from paretoscan_service.cli.terminal import say
 
 if TYPE_CHECKING:
-    from paretoscan.power_study import Power
+    from paretoscan.scanning.power_study import Power
 
 _IN_TIME = ("time", "min_periods", "max_periods", "interval_days", "adjust_weekday", "adjust_trend")
 _PANEL = "The simulation"

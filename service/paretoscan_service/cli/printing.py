@@ -13,15 +13,15 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from paretoscan import exports
-from paretoscan.errors import InputError, counted
-from paretoscan.figures.formats import amount, interval, p_number
-from paretoscan.figures.wording import strength, when
-from paretoscan.result import Cluster, Result
+from paretoscan.results import exports
+from paretoscan.results.figures.formats import amount, interval, p_number
+from paretoscan.results.figures.wording import strength, when
+from paretoscan.results.result import Cluster, Result
+from paretoscan.terms.errors import InputError, counted
 from paretoscan_service.cli.terminal import few, printable, say
 
 if TYPE_CHECKING:
-    from paretoscan.maps import Map
+    from paretoscan.terms.maps import Map
 
 _MOST_REGIONS_SHOWN = 40
 
@@ -176,7 +176,7 @@ def _cells(rank: int, cluster: Cluster) -> dict[str, str]:
 
 def _listing(clusters: list[Cluster], names: dict[str, str], within: str = "") -> Iterator[str]:
     """Each cluster's regions, with its parts and the significant clusters inside it."""
-    from paretoscan.figures.wording import described, p_text
+    from paretoscan.results.figures.wording import described, p_text
 
     for rank, cluster in enumerate(clusters, 1):
         chance = f" ({p_text(cluster.p_value)})" if within and cluster.p_value else ""

@@ -13,13 +13,13 @@ import grpc
 import typer
 from google.protobuf.message import Message
 
-from paretoscan.errors import InputError
-from paretoscan.figures.formats import amount, p_number
+from paretoscan.results.figures.formats import amount, p_number
+from paretoscan.terms.errors import InputError
 from paretoscan_service.cli.flags import Command, flags
 from paretoscan_service.cli.terminal import few, printable, say
 from paretoscan_service.client import Client, RunFailedError
 from paretoscan_service.client.connection import Connection
-from paretoscan_service.messages import to_given, to_values
+from paretoscan_service.client.messages import to_given, to_values
 
 Code = grpc.StatusCode
 Values = dict[str, Any]

@@ -6,7 +6,7 @@ from typing import Any
 
 from typer.core import TyperGroup, TyperOption
 
-from paretoscan.errors import InputError
+from paretoscan.terms.errors import InputError
 
 
 class StrictGroup(TyperGroup):

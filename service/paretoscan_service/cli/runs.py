@@ -8,9 +8,9 @@ from typing import Annotated
 
 import typer
 
-from paretoscan.errors import InputError
-from paretoscan.figures.formats import p_number
-from paretoscan.settings import Settings
+from paretoscan.models.settings import Settings
+from paretoscan.results.figures.formats import p_number
+from paretoscan.terms.errors import InputError
 from paretoscan_service.cli import cases
 from paretoscan_service.cli.flags import flags
 from paretoscan_service.cli.printing import (
@@ -44,8 +44,8 @@ from paretoscan_service.cli.remote import (
 )
 from paretoscan_service.cli.terminal import say
 from paretoscan_service.client import Client, every, feature_collection
+from paretoscan_service.client.messages import to_message
 from paretoscan_service.client.requests import settings_message
-from paretoscan_service.messages import to_message
 from paretoscan_service.v1 import runs_pb2 as pb
 
 app = group("List, show, repeat and cancel runs.")

@@ -8,10 +8,10 @@ from typing import Any
 
 import grpc
 
-from paretoscan.errors import InputError
 from paretoscan.inputs.satscan_parameters import Parameters, read_parameters
-from paretoscan.periods import Calendar
-from paretoscan.settings import Settings
+from paretoscan.models.settings import Settings
+from paretoscan.terms.errors import InputError
+from paretoscan.terms.periods import Calendar
 from paretoscan_service.cli.sources import load
 from paretoscan_service.cli.terminal import printable, say
 from paretoscan_service.client import Client, accepted, requests

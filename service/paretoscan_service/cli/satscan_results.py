@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from paretoscan.errors import listed
+from paretoscan.terms.errors import listed
 from paretoscan_service.cli.printing import write_file
 from paretoscan_service.cli.terminal import say
 
@@ -17,7 +17,7 @@ def write_results(
     tables: "dict[str, pd.DataFrame]", stem: Path | None, parameters: "Parameters | None"
 ) -> None:
     """The files that the parameters ask for, or else all."""
-    from paretoscan.satscan_results.files import result_files
+    from paretoscan.scanning.satscan_results.files import result_files
 
     endings, headed = (parameters.result_files or None, parameters.headed) if parameters else (None, True)
     stem = stem or (parameters.results if parameters else Path("results"))

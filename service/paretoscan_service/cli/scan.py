@@ -6,10 +6,9 @@ from typing import Annotated, Any
 import typer
 
 import paretoscan
-from paretoscan.errors import InputError, counted
 from paretoscan.inputs.satscan_parameters import read_parameters
-from paretoscan.settings import Settings
-from paretoscan_service import clock
+from paretoscan.models.settings import Settings
+from paretoscan.terms.errors import InputError, counted
 from paretoscan_service.cli.flags import flags
 from paretoscan_service.cli.printing import (
     FormatFlag,
@@ -24,6 +23,7 @@ from paretoscan_service.cli.progress import progress_bar
 from paretoscan_service.cli.satscan_results import write_results
 from paretoscan_service.cli.sources import load, source_flags
 from paretoscan_service.cli.terminal import printable, say
+from paretoscan_service.definitions import clock
 
 WorkersFlag = Annotated[
     int | None,
@@ -110,7 +110,7 @@ def scan(
         )
         if dry_run:
             return
-        from paretoscan_service.scanning.compiling import compile_on_two_cores
+        from paretoscan_service.jobs.scanning.compiling import compile_on_two_cores
 
         compile_on_two_cores(scanner.settings, workers)
         result = scanner.scan(loaded.cases, progress, delivered=loaded.delivered)
@@ -134,8 +134,8 @@ def scan(
 
 def resources(workers: int | None, scheduler: str | None) -> dict[str, Any]:
     """The engine's keywords for where nulls are built and kept. A cluster that is named is always used."""
-    from paretoscan.significance.files import FileStore
-    from paretoscan.significance.store import MemoryStore
+    from paretoscan.search.significance.files import FileStore
+    from paretoscan.search.significance.store import MemoryStore
 
     return {"workers": workers, "scheduler": scheduler, "nulls": MemoryStore() if scheduler else FileStore()}
 

@@ -14,13 +14,13 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from paretoscan.errors import InputError
-from paretoscan_service.access.addresses import Tls, check_exposure, checked_public_url
+from paretoscan.terms.errors import InputError
 from paretoscan_service.cli.databases import DatabaseFlag, DataDirFlag, private_folder
 from paretoscan_service.client.connection import DEFAULT_SERVER
-from paretoscan_service.errors import StateError
-from paretoscan_service.operations.logs import start_logging
-from paretoscan_service.tiles import Tiles
+from paretoscan_service.definitions.addresses import Tls, check_exposure, checked_public_url
+from paretoscan_service.definitions.errors import StateError
+from paretoscan_service.definitions.tiles import Tiles
+from paretoscan_service.server.operations.logs import start_logging
 
 if TYPE_CHECKING:
     from paretoscan_service.store.private import PrivatePostgres
@@ -96,12 +96,12 @@ def serve(
     start_logging(as_json=log_format == LogFormat.json if log_format else not sys.stderr.isatty())
     stopping = _stop_on_signals()
 
-    from paretoscan_service.daemon import Daemon
-    from paretoscan_service.runtime import Runtime
-    from paretoscan_service.scanning.compiling import compiling_ahead
+    from paretoscan_service.jobs.scanning.compiling import compiling_ahead
+    from paretoscan_service.server.daemon import Daemon
+    from paretoscan_service.server.web.server import serving
     from paretoscan_service.store.database import Database
     from paretoscan_service.store.private import PrivatePostgres
-    from paretoscan_service.web.server import serving
+    from paretoscan_service.store.runtime import Runtime
 
     with _logging_refusals(), ExitStack() as resources:
         resources.enter_context(compiling_ahead())

@@ -28,8 +28,8 @@ from paretoscan_service.cli.remote import (
     zone_columns,
 )
 from paretoscan_service.client import Client, every, feature_collection
-from paretoscan_service.messages import to_message, to_values
-from paretoscan_service.signal_outcomes import OUTCOMES
+from paretoscan_service.client.messages import to_message, to_values
+from paretoscan_service.definitions.signal_outcomes import OUTCOMES
 from paretoscan_service.v1 import signals_pb2 as pb
 from paretoscan_service.v1.cases_pb2 import DescribeCasesRequest
 from paretoscan_service.v1.runs_pb2 import ListClustersRequest

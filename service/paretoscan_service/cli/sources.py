@@ -8,20 +8,20 @@ from typing import TYPE_CHECKING, Any, Self
 
 from pydantic import Field, model_validator
 
-from paretoscan.errors import InputError, flag
 from paretoscan.inputs.files import Upload, is_satscan
 from paretoscan.inputs.options import Kind, MapOptions, PointOptions, TableOptions
 from paretoscan.inputs.questions import QuestionError, merged
 from paretoscan.models import model_class, models_using
-from paretoscan.nearness import NEARNESS_FILES
-from paretoscan.options import Options
-from paretoscan.periods import Calendar
-from paretoscan.settings import Settings
+from paretoscan.models.settings import Settings
+from paretoscan.terms.errors import InputError, flag
+from paretoscan.terms.nearness import NEARNESS_FILES
+from paretoscan.terms.options import Options
+from paretoscan.terms.periods import Calendar
 from paretoscan_service.cli.flags import Command, flags
 
 if TYPE_CHECKING:
     from paretoscan.inputs.tables import Table
-    from paretoscan.maps import Map
+    from paretoscan.terms.maps import Map
 
 _BASELINES: tuple[Kind, ...] = ("population", "controls", "expected")
 _FOR_EVERY_TABLE = (
@@ -159,7 +159,7 @@ def load(
 
 def _check_size(loaded: Loaded, settings: Settings) -> None:
     """Refuse far too many zones before the map's links are sought."""
-    from paretoscan.search.methods import check_zones
+    from paretoscan.search.choice import check_zones
 
     for table in () if loaded.area.nearness else loaded.tables:
         if table.kind == "population" and table.kind in model_class(settings.model).needs:

@@ -2,7 +2,7 @@
 
 import typer
 
-from paretoscan.errors import counted
+from paretoscan.terms.errors import counted
 from paretoscan_service.cli.remote import (
     Columns,
     ListFormat,
@@ -15,7 +15,7 @@ from paretoscan_service.cli.remote import (
 )
 from paretoscan_service.cli.terminal import printable
 from paretoscan_service.client import Client
-from paretoscan_service.messages import to_values
+from paretoscan_service.client.messages import to_values
 from paretoscan_service.v1.status_pb2 import GetStatusRequest
 
 _PATIENCE_SECONDS = 20

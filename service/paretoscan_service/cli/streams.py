@@ -7,8 +7,8 @@ from typing import Annotated
 
 import typer
 
-from paretoscan.errors import counted
 from paretoscan.inputs.options import TableOptions
+from paretoscan.terms.errors import counted
 from paretoscan_service.cli import cases
 from paretoscan_service.cli.flags import flags
 from paretoscan_service.cli.remote import (
@@ -29,9 +29,9 @@ from paretoscan_service.cli.remote import (
 )
 from paretoscan_service.cli.terminal import printable, say
 from paretoscan_service.client import Client, accepted, every
+from paretoscan_service.client.messages import as_member
 from paretoscan_service.client.requests import stream_message
-from paretoscan_service.definitions import StreamOptions
-from paretoscan_service.messages import as_member
+from paretoscan_service.definitions.options import StreamOptions
 from paretoscan_service.v1 import streams_pb2 as pb
 
 app = group("Define streams of counts, and import into them.")

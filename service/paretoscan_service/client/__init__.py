@@ -11,10 +11,10 @@ from typing import TYPE_CHECKING, Any, Self, TypeVar
 
 import grpc
 
-from paretoscan.errors import InputError
+from paretoscan.terms.errors import InputError
 from paretoscan_service.client import case_tables
 from paretoscan_service.client.connection import Connection
-from paretoscan_service.messages import to_message, to_values
+from paretoscan_service.client.messages import to_message, to_values
 from paretoscan_service.v1 import cases_pb2, jobs_pb2, maps_pb2, runs_pb2, signals_pb2, streams_pb2
 from paretoscan_service.v1.access_pb2_grpc import AccessServiceStub
 from paretoscan_service.v1.cases_pb2_grpc import CaseServiceStub
@@ -165,7 +165,7 @@ class Client:
 
     def result(self, run: runs_pb2.Run, *, with_map: bool = False) -> "Result":
         """The library's `Result` of a run from `wait` or GetRun. Exports and figures need `with_map`."""
-        from paretoscan.result import Result
+        from paretoscan.results.result import Result
 
         if not run.HasField("result"):
             state = to_values(run)["state"]
@@ -186,7 +186,7 @@ class Client:
         """A stored map as the library's `Map`."""
         import shapely
 
-        from paretoscan_service.maps.assembly import assemble_map
+        from paretoscan_service.definitions.map_assembly import assemble_map
 
         found = self.maps.GetMap(maps_pb2.GetMapRequest(name=name, version=version))
         request = maps_pb2.ListRegionsRequest(

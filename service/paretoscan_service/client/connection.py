@@ -7,9 +7,9 @@ from typing import Any
 import grpc
 from pydantic import Field
 
-from paretoscan.errors import InputError
-from paretoscan.options import Options
-from paretoscan_service.access.addresses import is_loopback
+from paretoscan.terms.errors import InputError
+from paretoscan.terms.options import Options
+from paretoscan_service.definitions.addresses import is_loopback
 
 DEFAULT_SERVER = "127.0.0.1:50051"
 MAX_MESSAGE_BYTES = 256 * 2**20

@@ -8,16 +8,16 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from paretoscan.errors import InputError, flag, listed
 from paretoscan.inputs import limits
 from paretoscan.inputs.files import companions
 from paretoscan.inputs.options import MapOptions, PointOptions, TableOptions
-from paretoscan.nearness import NEARNESS_FILES
-from paretoscan.options import Options
-from paretoscan.settings import Settings
+from paretoscan.models.settings import Settings
+from paretoscan.terms.errors import InputError, flag, listed
+from paretoscan.terms.nearness import NEARNESS_FILES
+from paretoscan.terms.options import Options
 from paretoscan_service.client.connection import MAX_MESSAGE_BYTES
-from paretoscan_service.definitions import JobOptions, StreamOptions
-from paretoscan_service.messages import options_message
+from paretoscan_service.client.messages import options_message
+from paretoscan_service.definitions.options import JobOptions, StreamOptions
 from paretoscan_service.v1 import options_pb2
 from paretoscan_service.v1.files_pb2 import File
 from paretoscan_service.v1.jobs_pb2 import Job

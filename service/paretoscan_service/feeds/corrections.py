@@ -12,14 +12,14 @@ import pyarrow as pa
 from sqlalchemy import select
 from sqlalchemy.orm import Session
 
-from paretoscan.errors import InputError, counted, listed
 from paretoscan.inputs.faults import BadRowsError
 from paretoscan.inputs.files import Upload
-from paretoscan_service.cases.comparison import LINE_LIST
-from paretoscan_service.cases.members import keeping_cases
-from paretoscan_service.cases.set_aside import waiting_at
-from paretoscan_service.cases.versions import latest_versions, stored_ids
-from paretoscan_service.errors import NotFoundError, StateError
+from paretoscan.terms.errors import InputError, counted, listed
+from paretoscan_service.definitions.errors import NotFoundError, StateError
+from paretoscan_service.feeds.cases.comparison import LINE_LIST
+from paretoscan_service.feeds.cases.members import keeping_cases
+from paretoscan_service.feeds.cases.set_aside import waiting_at
+from paretoscan_service.feeds.cases.versions import latest_versions, stored_ids
 from paretoscan_service.feeds.counts import ROWS, summed
 from paretoscan_service.feeds.deliveries import Delivery, read_delivery
 from paretoscan_service.feeds.extents import Extent

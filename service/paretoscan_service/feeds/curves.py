@@ -9,7 +9,7 @@ from typing import NamedTuple
 from sqlalchemy import func, select
 from sqlalchemy.orm import Session
 
-from paretoscan.periods import Calendar
+from paretoscan.terms.periods import Calendar
 from paretoscan_service.feeds.counts import stood_at
 from paretoscan_service.feeds.coverage import coverage_at
 from paretoscan_service.store.tables import Count, Stream

@@ -11,21 +11,21 @@ from sqlalchemy.orm import Session
 
 import paretoscan
 from paretoscan import Map
-from paretoscan.errors import InputError, flag, listed
 from paretoscan.inputs.faults import BadRowsError, NoRowsError
 from paretoscan.inputs.files import Upload
 from paretoscan.inputs.readings import differences
 from paretoscan.inputs.tables import Table
 from paretoscan.inputs.values import headings
-from paretoscan.periods import FIRST_YEAR, WEEKDAYS, Calendar
+from paretoscan.terms.errors import InputError, flag, listed
+from paretoscan.terms.periods import FIRST_YEAR, WEEKDAYS, Calendar
 from paretoscan_service.feeds.counts import ROWS, as_rows
 from paretoscan_service.feeds.coverage import coverage_at
 from paretoscan_service.feeds.extents import Claim, Extent, extent_of
 from paretoscan_service.feeds.line_lists import parts_of
 from paretoscan_service.feeds.readings import Lesson, Reading
 from paretoscan_service.feeds.streams import table_options
-from paretoscan_service.maps.contents import load_content
-from paretoscan_service.maps.versions import get_map
+from paretoscan_service.store.maps.contents import load_content
+from paretoscan_service.store.maps.versions import get_map
 from paretoscan_service.store.strata import strata_of
 from paretoscan_service.store.tables import Stream
 

@@ -12,7 +12,7 @@ from sqlalchemy import cast, func, select
 from sqlalchemy.dialects.postgresql import JSONB
 from sqlalchemy.orm import InstrumentedAttribute, Session
 
-from paretoscan.errors import counted, listed
+from paretoscan.terms.errors import counted, listed
 from paretoscan_service.feeds.counts import stood_at
 from paretoscan_service.feeds.coverage import standing
 from paretoscan_service.feeds.extents import Extent

@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 from datetime import date, timedelta
 
-from paretoscan.errors import InputError
-from paretoscan.periods import Calendar
+from paretoscan.terms.errors import InputError
+from paretoscan.terms.periods import Calendar
 from paretoscan_service.feeds.counts import Span
 from paretoscan_service.store.tables import Stream
 

@@ -6,7 +6,7 @@ from sqlalchemy import select
 from sqlalchemy.orm import Session
 
 from paretoscan_service.alerts import announce
-from paretoscan_service.errors import NotFoundError, StateError
+from paretoscan_service.definitions.errors import NotFoundError, StateError
 from paretoscan_service.feeds.readings import Reading
 from paretoscan_service.feeds.streams import get_stream
 from paretoscan_service.store.paging import FIRST_PAGE, Page, Paging, read_page

@@ -9,9 +9,9 @@ import pyarrow.compute
 from sqlalchemy import select, update
 from sqlalchemy.orm import Session
 
-from paretoscan.errors import InputError, counted, listed
+from paretoscan.terms.errors import InputError, counted, listed
 from paretoscan_service.alerts import announce
-from paretoscan_service.errors import NotFoundError, StateError
+from paretoscan_service.definitions.errors import NotFoundError, StateError
 from paretoscan_service.feeds import holds, line_lists, members
 from paretoscan_service.feeds.counts import KEY, ROWS, Span, revise_counts, stood_at
 from paretoscan_service.feeds.coverage import coverage_at, standing

@@ -17,8 +17,8 @@ from pathlib import Path
 from sqlalchemy import select
 from sqlalchemy.orm import Session
 
-from paretoscan.errors import InputError
 from paretoscan.inputs.files import Upload
+from paretoscan.terms.errors import InputError
 from paretoscan_service.alerts import announce
 from paretoscan_service.feeds.deliveries import Delivery
 from paretoscan_service.feeds.imports import Receipt, import_counts

@@ -11,10 +11,15 @@ import pyarrow as pa
 from sqlalchemy import select
 from sqlalchemy.orm import Session
 
-from paretoscan.errors import InputError
 from paretoscan.inputs.tables import Table
-from paretoscan_service.cases import comparison, set_aside
-from paretoscan_service.cases.versions import CaseChanges, packed_numbers, revise_cases, unpacked_numbers
+from paretoscan.terms.errors import InputError
+from paretoscan_service.feeds.cases import comparison, set_aside
+from paretoscan_service.feeds.cases.versions import (
+    CaseChanges,
+    packed_numbers,
+    revise_cases,
+    unpacked_numbers,
+)
 from paretoscan_service.feeds.counts import KEY, ROWS, Changes, add_counts, revise_counts, summed
 from paretoscan_service.feeds.readings import Reading, from_parquet, to_parquet
 from paretoscan_service.feeds.streams import check_keeping

@@ -14,7 +14,7 @@ from sqlalchemy import select
 from sqlalchemy.orm import Session
 
 from paretoscan_service.alerts import announce
-from paretoscan_service.definitions import LONGEST_NAME
+from paretoscan_service.definitions.options import LONGEST_NAME
 from paretoscan_service.feeds.silence import silent_values
 from paretoscan_service.store.tables import Count, Import, Stream
 

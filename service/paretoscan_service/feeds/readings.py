@@ -11,7 +11,7 @@ import pyarrow.csv
 import pyarrow.parquet
 from pydantic import BaseModel, ConfigDict, PlainSerializer, PlainValidator
 
-from paretoscan.periods import Weekday
+from paretoscan.terms.periods import Weekday
 from paretoscan_service.feeds.extents import Extent
 from paretoscan_service.store.tables import Stream
 

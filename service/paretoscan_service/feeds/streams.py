@@ -9,15 +9,15 @@ from typing import Any
 from sqlalchemy import delete, event, select
 from sqlalchemy.orm import Session
 
-from paretoscan.errors import InputError, listed
 from paretoscan.inputs.options import TableOptions
-from paretoscan_service.access.roles import check_admin_options
-from paretoscan_service.credentials import has_reference, refuse_written_secret
-from paretoscan_service.definitions import StreamOptions, check_name, without
-from paretoscan_service.errors import AlreadyExistsError, NotFoundError, StateError
+from paretoscan.terms.errors import InputError, listed
+from paretoscan_service.definitions.credentials import has_reference, refuse_written_secret
+from paretoscan_service.definitions.errors import AlreadyExistsError, NotFoundError, StateError
+from paretoscan_service.definitions.options import StreamOptions, check_name, without
 from paretoscan_service.feeds import members
-from paretoscan_service.maps.versions import get_map
+from paretoscan_service.store.access.roles import check_admin_options
 from paretoscan_service.store.database import lock_until_commit
+from paretoscan_service.store.maps.versions import get_map
 from paretoscan_service.store.paging import FIRST_PAGE, Page, Paging, read_page
 from paretoscan_service.store.tables import Case, Count, Import, Job, Stream
 

@@ -11,7 +11,7 @@ from psycopg.types.json import Json
 from sqlalchemy import URL, create_engine, event, exc, func, make_url, select
 from sqlalchemy.orm import Session
 
-from paretoscan.errors import InputError
+from paretoscan.terms.errors import InputError
 from paretoscan_service.store.notifications import Listener
 from paretoscan_service.store.snapshots import Snapshots
 

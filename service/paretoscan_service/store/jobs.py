@@ -3,7 +3,7 @@
 from sqlalchemy import bindparam, select
 from sqlalchemy.orm import Session
 
-from paretoscan_service.errors import NotFoundError
+from paretoscan_service.definitions.errors import NotFoundError
 from paretoscan_service.store.tables import Job
 
 _MEMBERS = select(Job.members).where(Job.name == bindparam("name"))

@@ -9,7 +9,7 @@ from alembic.migration import MigrationContext
 from alembic.script import ScriptDirectory
 from sqlalchemy.orm import Session
 
-from paretoscan_service.errors import StateError
+from paretoscan_service.definitions.errors import StateError
 from paretoscan_service.store.database import Database, lock_until_commit
 from paretoscan_service.store.requirements import (
     enable_postgis,

@@ -7,8 +7,8 @@ from sqlalchemy import delete, func, select, update
 from sqlalchemy.dialects.postgresql import insert
 from sqlalchemy.orm import Session
 
-from paretoscan.significance.store import NullKey
-from paretoscan_service.clock import Clock
+from paretoscan.search.significance.store import NullKey
+from paretoscan_service.definitions.clock import Clock
 from paretoscan_service.store.database import Database, raw_cursor
 from paretoscan_service.store.frozen import living_lock, unlock_if_frozen
 from paretoscan_service.store.tables import Null, NullChunk

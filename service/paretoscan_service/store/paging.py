@@ -8,7 +8,7 @@ from typing import Any, Generic, TypeVar
 from sqlalchemy import Select, tuple_
 from sqlalchemy.orm import InstrumentedAttribute, Session
 
-from paretoscan.errors import InputError
+from paretoscan.terms.errors import InputError
 from paretoscan_service.store.kept_rows import KeptRows
 
 Row = TypeVar("Row")

@@ -17,7 +17,7 @@ from typing import Any, Self
 import psycopg
 from sqlalchemy import URL
 
-from paretoscan_service.errors import StateError
+from paretoscan_service.definitions.errors import StateError
 from paretoscan_service.store.programs import program
 
 log = logging.getLogger(__name__)

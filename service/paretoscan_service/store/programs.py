@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
 
-from paretoscan_service.errors import StateError
+from paretoscan_service.definitions.errors import StateError
 
 SYSTEM = Path("/usr")
 

@@ -9,7 +9,7 @@ from sqlalchemy import text
 from sqlalchemy.exc import DBAPIError
 from sqlalchemy.orm import Session
 
-from paretoscan_service.errors import StateError
+from paretoscan_service.definitions.errors import StateError
 from paretoscan_service.store.database import Database
 
 _FACTS = text("""

@@ -7,7 +7,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from paretoscan.errors import InputError
+from paretoscan.terms.errors import InputError
 
 LONGEST_KEY = 1000
 """Bytes in a region's id or a row's strata. PostgreSQL cannot index much more."""

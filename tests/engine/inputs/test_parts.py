@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.sparse import coo_array, csgraph
 
-from paretoscan.maps import part_numbers
+from paretoscan.terms.maps import part_numbers
 
 
 @pytest.mark.parametrize("links", [0, 40, 150, 600])

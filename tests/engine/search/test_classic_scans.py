@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given, settings
 
 import paretoscan
-from paretoscan.search.methods import sample_null
+from paretoscan.search.choice import sample_null
 from paretoscan.search.problem import CHUNK
 from tests import naive
 from tests.engine import toys

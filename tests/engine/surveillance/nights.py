@@ -3,7 +3,7 @@
 from datetime import date, timedelta
 
 from paretoscan import Cluster, Result, Settings
-from paretoscan.result import PeriodCount
+from paretoscan.results.result import PeriodCount
 
 FIRST_DAY = date(2026, 1, 1)
 

@@ -5,9 +5,9 @@ import pytest
 
 import paretoscan
 from paretoscan import InputError
-from paretoscan.history import memory
-from paretoscan.history.ranks import History
-from tests.engine.history.streams import AREA, JOB, PEOPLE, frame, steady, weeks
+from paretoscan.scanning.history import memory
+from paretoscan.scanning.history.ranks import History
+from tests.engine.scanning.history.streams import AREA, JOB, PEOPLE, frame, steady, weeks
 from tests.pages import Page
 
 QUICK = JOB | {"replicates": 99, "window": 8}

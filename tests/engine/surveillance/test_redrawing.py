@@ -2,7 +2,7 @@
 
 import pytest
 
-from paretoscan.result import RegionCount
+from paretoscan.results.result import RegionCount
 from paretoscan.surveillance.rules import SignalRules
 from paretoscan.surveillance.trials import TrialSignals
 from tests.engine.surveillance.nights import night, zone

@@ -2,7 +2,7 @@ from dataclasses import replace
 
 import pytest
 
-from paretoscan.result import RegionCount
+from paretoscan.results.result import RegionCount
 from paretoscan.surveillance.rules import SignalRules
 from paretoscan.surveillance.sight import Feed
 from paretoscan.surveillance.trials import TrialSignals

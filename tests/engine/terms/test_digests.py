@@ -1,6 +1,6 @@
 import pytest
 
-from paretoscan.digests import source_digest
+from paretoscan.terms.digests import source_digest
 
 
 def test_a_digest_follows_the_source_in_subfolders(tmp_path):

@@ -6,8 +6,8 @@ import sys
 import pytest
 
 from paretoscan.kernels.seeds import rate_seeds
-from paretoscan.settings import Settings
-from paretoscan_service.scanning import compiling
+from paretoscan.models.settings import Settings
+from paretoscan_service.jobs.scanning import compiling
 from tests.harness import write_grid
 
 LOADED = """

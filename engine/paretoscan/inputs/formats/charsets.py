@@ -4,8 +4,8 @@ import codecs
 import re
 from collections.abc import Collection
 
-from paretoscan.errors import InputError
 from paretoscan.inputs.values.headings import fold
+from paretoscan.terms.errors import InputError
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),

@@ -9,10 +9,10 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from paretoscan.errors import InputError
 from paretoscan.inputs.faults import damaged
 from paretoscan.inputs.files import File
 from paretoscan.inputs.formats.charsets import to_utf8
+from paretoscan.terms.errors import InputError
 
 _VERSIONS = b"\x03\x30\x31\x32\x43\x63\x83\x8b\xf5"
 # The language byte, where it is telling: many programs write "ANSI" (0x57) whatever the text is.

@@ -12,9 +12,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
 
-from paretoscan.errors import InputError
 from paretoscan.inputs import limits
 from paretoscan.inputs.faults import damaged
+from paretoscan.terms.errors import InputError
 
 HEAD_ROWS = 200
 _SEPARATORS = "\t;|,"

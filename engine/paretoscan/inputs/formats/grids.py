@@ -10,7 +10,6 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from paretoscan.errors import InputError, listed
 from paretoscan.inputs import limits
 from paretoscan.inputs.faults import Fault, damaged
 from paretoscan.inputs.files import SATSCAN_SUFFIXES, File
@@ -20,6 +19,7 @@ from paretoscan.inputs.formats.delimited import split
 from paretoscan.inputs.formats.workbooks import read_sheets
 from paretoscan.inputs.values import headings
 from paretoscan.inputs.values.cells import Cells, as_text
+from paretoscan.terms.errors import InputError, listed
 
 _SAMPLE_ROWS = 3000
 

@@ -20,7 +20,6 @@ import pandas as pd
 import shapely
 from shapely.geometry import shape
 
-from paretoscan.errors import InputError, listed
 from paretoscan.inputs import limits
 from paretoscan.inputs.faults import damaged
 from paretoscan.inputs.files import File, FileSource, open_file
@@ -31,6 +30,7 @@ from paretoscan.inputs.formats.grids import Grid
 from paretoscan.inputs.formats.margins import trim
 from paretoscan.inputs.options import MapOptions
 from paretoscan.inputs.values import headings
+from paretoscan.terms.errors import InputError, listed
 
 LayerSource: TypeAlias = FileSource | pd.DataFrame
 _ENCODING_OPTION = "--map-encoding"

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from paretoscan.errors import InputError, listed
 from paretoscan.inputs.values import headings
+from paretoscan.terms.errors import InputError, listed
 
 # An arc may be used any number of times, so a small file could otherwise unfold to any size.
 _MOST_POINTS = 50_000_000

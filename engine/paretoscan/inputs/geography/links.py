@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from paretoscan.errors import InputError, counted, listed
 from paretoscan.inputs import limits
 from paretoscan.inputs.files import File, FileSource, open_file
 from paretoscan.inputs.formats import grids
@@ -18,7 +17,8 @@ from paretoscan.inputs.values.cells import Cells, stacked
 from paretoscan.inputs.values.checks import Checks
 from paretoscan.inputs.values.numbers import is_number
 from paretoscan.inputs.values.regions import Regions
-from paretoscan.maps import part_numbers, unit_vectors
+from paretoscan.terms.errors import InputError, counted, listed
+from paretoscan.terms.maps import part_numbers, unit_vectors
 
 _GAL_HEADER = re.compile(rb"(\xef\xbb\xbf)?\s*(\d+|0 +\d+ +\S.* \S+) *[\r\n]+\S+[ \t]+\d+\s*[\r\n]")
 

@@ -5,14 +5,14 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import shapely
 
-from paretoscan.errors import InputError
 from paretoscan.inputs import coordinates
 from paretoscan.inputs.formats.grids import Grid
 from paretoscan.inputs.values import headings
 from paretoscan.inputs.values.cells import Cells
 from paretoscan.inputs.values.checks import Checks
 from paretoscan.inputs.values.numbers import read_numbers
-from paretoscan.maps import Map
+from paretoscan.terms.errors import InputError
+from paretoscan.terms.maps import Map
 
 # A case's coordinates are its address, so a message names only the row.
 OUTSIDE = "a point outside every region"

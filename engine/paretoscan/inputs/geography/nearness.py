@@ -8,11 +8,11 @@ from typing import TypeAlias
 import numpy as np
 import pandas as pd
 
-from paretoscan.errors import InputError, counted
 from paretoscan.inputs.files import FileSource
 from paretoscan.inputs.formats.ragged import read_lines
-from paretoscan.maps import Map, distances_between
-from paretoscan.nearness import Nearness
+from paretoscan.terms.errors import InputError, counted
+from paretoscan.terms.maps import Map, distances_between
+from paretoscan.terms.nearness import Nearness
 
 Source: TypeAlias = FileSource | pd.DataFrame | None
 

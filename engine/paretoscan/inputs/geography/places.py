@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from paretoscan.errors import InputError, listed
 from paretoscan.inputs import coordinates
 from paretoscan.inputs.formats.layers import Layer
 from paretoscan.inputs.options import MapOptions
@@ -14,6 +13,7 @@ from paretoscan.inputs.values import headings
 from paretoscan.inputs.values.cells import Cells, as_text
 from paretoscan.inputs.values.checks import Checks
 from paretoscan.inputs.values.numbers import is_number, read_numbers
+from paretoscan.terms.errors import InputError, listed
 
 _ROW_NUMBERS = ("fid", "objectid", "ogc fid", "gid", "index", "objectid 1", "cartodb id")
 _LONGEST_ID = 200

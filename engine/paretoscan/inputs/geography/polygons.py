@@ -3,8 +3,8 @@
 import numpy as np
 import shapely
 
-from paretoscan.errors import InputError, counted, listed
 from paretoscan.inputs import coordinates, limits
+from paretoscan.terms.errors import InputError, counted, listed
 
 # A share of the usual region's width: more than rounding moves a border, and less than any real strait.
 _TOLERANCE = 1e-4

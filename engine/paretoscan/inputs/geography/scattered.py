@@ -3,7 +3,7 @@
 import numpy as np
 import shapely
 
-from paretoscan.errors import listed
+from paretoscan.terms.errors import listed
 
 _FAR = 3.0
 """In widths of the region or of its usual neighbour, whichever is wider."""

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 import shapely
 
-from paretoscan.errors import InputError
 from paretoscan.inputs import coordinates
 from paretoscan.inputs.coordinates import Plane
 from paretoscan.inputs.geography import polygons
+from paretoscan.terms.errors import InputError
 
 # A share of the points' extent, under which a length is only rounding.
 _ROUNDING = 1e-9

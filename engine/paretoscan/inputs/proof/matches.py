@@ -5,7 +5,6 @@ from itertools import chain
 
 import numpy as np
 
-from paretoscan.errors import InputError, counted, listed
 from paretoscan.inputs.entries import Entries
 from paretoscan.inputs.formats.grids import Grid
 from paretoscan.inputs.proof import meanings
@@ -16,6 +15,7 @@ from paretoscan.inputs.values import headings
 from paretoscan.inputs.values.numbers import is_count
 from paretoscan.inputs.values.regions import Regions
 from paretoscan.inputs.values.spellings import spell
+from paretoscan.terms.errors import InputError, counted, listed
 
 # Fewer unknown ids than this are a nation's total and a row for "unknown", not a sign of the wrong map.
 _FEW_IDS = 4

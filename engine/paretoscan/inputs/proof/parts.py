@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from paretoscan.errors import listed
 from paretoscan.inputs.entries import Entries
 from paretoscan.inputs.proof import meanings, totals
 from paretoscan.inputs.proof.dividers import Divider, Division, differs_within, is_shared
@@ -13,6 +12,7 @@ from paretoscan.inputs.questions import QuestionError, only, typed
 from paretoscan.inputs.structure.records import Request
 from paretoscan.inputs.values import headings
 from paretoscan.inputs.values.spellings import looks_like_period, spell
+from paretoscan.terms.errors import listed
 
 _PARTS_OF_YEARS = {"quarter", "qtr", "trimestre", "quartal", "semester"}
 

@@ -5,7 +5,6 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from paretoscan.errors import InputError, counted, listed
 from paretoscan.inputs.entries import Entries, as_dates
 from paretoscan.inputs.proof.dividers import is_shared
 from paretoscan.inputs.questions import QuestionError
@@ -13,6 +12,7 @@ from paretoscan.inputs.structure.records import Request
 from paretoscan.inputs.values import headings
 from paretoscan.inputs.values.cells import Cells, as_texts, is_missing
 from paretoscan.inputs.values.spellings import spell
+from paretoscan.terms.errors import InputError, counted, listed
 
 _ENOUGH_ROWS = 20
 

@@ -4,7 +4,6 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from paretoscan.errors import counted, listed
 from paretoscan.inputs.entries import NO_DAY, Entries
 from paretoscan.inputs.proof import accounts, matches, meanings, ranges, repeats, totals
 from paretoscan.inputs.proof.dividers import Division, divide, is_shared, numbered
@@ -12,6 +11,7 @@ from paretoscan.inputs.proof.parts import Parts
 from paretoscan.inputs.questions import QuestionError, only
 from paretoscan.inputs.structure.records import Request
 from paretoscan.inputs.sums import combined
+from paretoscan.terms.errors import counted, listed
 
 
 @dataclass

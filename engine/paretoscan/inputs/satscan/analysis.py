@@ -6,9 +6,9 @@ from typing import Any, get_args
 
 from paretoscan.inputs.satscan.entries import Entries
 from paretoscan.models import model_class
-from paretoscan.option_groups import GINI_PERCENTS, Overlap
-from paretoscan.periods import WEEKDAYS, Calendar, Period
-from paretoscan.scan_options import ALARM
+from paretoscan.terms.periods import WEEKDAYS, Calendar, Period
+from paretoscan.terms.settings.fields import ALARM
+from paretoscan.terms.settings.groups import GINI_PERCENTS, Overlap
 
 PERIODS: dict[int, Period] = {1: "year", 2: "month", 3: "day"}
 _DAYS_BETWEEN = {1: 1.0, 2: 7.0, 3: 365.25 / 12, 4: 365.25 / 4, 5: 365.25}

@@ -6,9 +6,9 @@ from datetime import date
 from pathlib import Path
 from typing import Any
 
-from paretoscan.errors import InputError, flag
 from paretoscan.inputs.files import open_file
 from paretoscan.inputs.formats.charsets import to_utf8
+from paretoscan.terms.errors import InputError, flag
 
 
 @dataclass

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 from datetime import date
 from pathlib import Path, PureWindowsPath
 
-from paretoscan.errors import InputError, counted
 from paretoscan.inputs.files import open_file
 from paretoscan.inputs.formats.ragged import Line, read_lines
 from paretoscan.inputs.satscan.entries import Entries
+from paretoscan.terms.errors import InputError, counted
 
 _DATE_PARTS = {
     **dict.fromkeys(("y", "year"), "{0.year}"),

@@ -12,12 +12,12 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
-from paretoscan.errors import InputError
 from paretoscan.inputs.formats.ragged import Line
 from paretoscan.inputs.satscan.entries import Entries
 from paretoscan.inputs.satscan.sources import Source
 from paretoscan.models import model_class
-from paretoscan.periods import Calendar, Period
+from paretoscan.terms.errors import InputError
+from paretoscan.terms.periods import Calendar, Period
 
 _KEYS = {"cases": "CaseFile", "controls": "ControlFile", "population": "PopulationFile"}
 _SUFFIXES = {"cases": ".cas", "controls": ".ctl", "population": ".pop", "map": ".geo"}

@@ -3,7 +3,6 @@
 import re
 from collections.abc import Callable, Sequence
 
-from paretoscan.errors import flag, listed
 from paretoscan.inputs.formats.grids import Grid
 from paretoscan.inputs.options import Kind
 from paretoscan.inputs.questions import QuestionError
@@ -12,6 +11,7 @@ from paretoscan.inputs.values.headings import TIMES, fits
 from paretoscan.inputs.values.numbers import is_count
 from paretoscan.inputs.values.regions import UNKNOWN, Regions
 from paretoscan.inputs.values.spellings import spell
+from paretoscan.terms.errors import flag, listed
 
 KINDS: tuple[Kind, ...] = ("cases", "population", "controls", "expected")
 COORDINATES = ("x", "y", "longitude", "latitude")

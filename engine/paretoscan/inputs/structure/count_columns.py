@@ -5,7 +5,6 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from paretoscan.errors import InputError, listed
 from paretoscan.inputs.formats.grids import Grid
 from paretoscan.inputs.options import Kind
 from paretoscan.inputs.questions import QuestionError
@@ -24,6 +23,7 @@ from paretoscan.inputs.values import headings
 from paretoscan.inputs.values.cells import Cells
 from paretoscan.inputs.values.headings import TIMES, fit, fits
 from paretoscan.inputs.values.numbers import is_count, is_withheld
+from paretoscan.terms.errors import InputError, listed
 
 _DERIVED = {
     "previous",

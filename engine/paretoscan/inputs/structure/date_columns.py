@@ -19,7 +19,7 @@ from paretoscan.inputs.values.dates import unit_of
 from paretoscan.inputs.values.headings import TIMES, fit, fits
 from paretoscan.inputs.values.numbers import is_count
 from paretoscan.inputs.values.spellings import spell
-from paretoscan.periods import FIRST_YEAR
+from paretoscan.terms.periods import FIRST_YEAR
 
 
 def date_columns(grid: Grid, among: Sequence[int]) -> list[int]:

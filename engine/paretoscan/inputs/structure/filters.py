@@ -4,12 +4,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from paretoscan.errors import InputError, counted, listed
 from paretoscan.inputs import questions
 from paretoscan.inputs.formats.grids import Grid
 from paretoscan.inputs.structure.records import Request
 from paretoscan.inputs.values import bands, headings
 from paretoscan.inputs.values.cells import Cells
+from paretoscan.terms.errors import InputError, counted, listed
 
 
 def as_typed(cells: Cells, typed: Sequence[str]) -> Cells:

@@ -6,7 +6,6 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from paretoscan.errors import InputError, listed
 from paretoscan.inputs.formats.grids import Grid
 from paretoscan.inputs.structure import columns, count_columns, wide
 from paretoscan.inputs.structure.date_columns import date_columns, date_heading
@@ -16,6 +15,7 @@ from paretoscan.inputs.values import bands, headings
 from paretoscan.inputs.values.cells import Cells, first_filled, joined
 from paretoscan.inputs.values.numbers import is_count
 from paretoscan.inputs.values.spellings import CLOCK
+from paretoscan.terms.errors import InputError, listed
 
 
 def arrange(grid: Grid, left_out: Grid, request: Request) -> Records:

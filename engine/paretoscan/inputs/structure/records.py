@@ -13,7 +13,7 @@ from paretoscan.inputs.formats.grids import Grid
 from paretoscan.inputs.options import Kind, TableOptions
 from paretoscan.inputs.values.cells import Cells, as_text, as_texts
 from paretoscan.inputs.values.regions import Regions
-from paretoscan.maps import Map
+from paretoscan.terms.maps import Map
 
 
 @dataclass(frozen=True)

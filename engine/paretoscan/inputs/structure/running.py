@@ -5,11 +5,11 @@ import re
 import numpy as np
 import pandas as pd
 
-from paretoscan.errors import InputError, counted
 from paretoscan.inputs.options import TableOptions
 from paretoscan.inputs.questions import QuestionError
 from paretoscan.inputs.values.checks import Checks
 from paretoscan.inputs.values.headings import fold, words
+from paretoscan.terms.errors import InputError, counted
 
 # A first running total this many times the largest later rise holds the history before the file.
 _TELLING_FIRST_TOTAL = 10

@@ -2,11 +2,11 @@
 
 from dataclasses import replace
 
-from paretoscan.errors import InputError
 from paretoscan.inputs.formats.grids import Grid
 from paretoscan.inputs.options import Kind, TableOptions
 from paretoscan.inputs.structure import columns
 from paretoscan.inputs.values.spellings import spell
+from paretoscan.terms.errors import InputError
 
 
 def label_columns(grid: Grid, kind: Kind, options: TableOptions) -> tuple[Grid, TableOptions]:

@@ -2,7 +2,6 @@
 
 import pandas as pd
 
-from paretoscan.errors import InputError, listed
 from paretoscan.inputs.files import SATSCAN_SUFFIXES, FileSource, open_file
 from paretoscan.inputs.formats import grids
 from paretoscan.inputs.formats.grids import Grid
@@ -10,6 +9,7 @@ from paretoscan.inputs.formats.margins import trim
 from paretoscan.inputs.options import Kind, TableOptions
 from paretoscan.inputs.values import headings
 from paretoscan.inputs.values.regions import UNKNOWN, Regions
+from paretoscan.terms.errors import InputError, listed
 
 
 def data_rows(

@@ -8,7 +8,6 @@ from itertools import takewhile
 import numpy as np
 import pandas as pd
 
-from paretoscan.errors import InputError, listed
 from paretoscan.inputs.formats.grids import Grid
 from paretoscan.inputs.questions import QuestionError
 from paretoscan.inputs.structure import columns
@@ -17,7 +16,8 @@ from paretoscan.inputs.values.cells import Cells, stacked
 from paretoscan.inputs.values.numbers import is_count
 from paretoscan.inputs.values.regions import Regions
 from paretoscan.inputs.values.spellings import spell
-from paretoscan.periods import Period
+from paretoscan.terms.errors import InputError, listed
+from paretoscan.terms.periods import Period
 
 _PREFIX = re.compile(r"[^\W\d]+[ ._-]*(?=\d)|[^\W\d_]+[_.]")
 

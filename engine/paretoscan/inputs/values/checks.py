@@ -6,9 +6,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from paretoscan.errors import listed
 from paretoscan.inputs.faults import BadRowsError, Fault
 from paretoscan.inputs.values.cells import Cells
+from paretoscan.terms.errors import listed
 
 
 @dataclass(frozen=True)

@@ -7,14 +7,14 @@ from datetime import date, timedelta
 
 import numpy as np
 
-from paretoscan.errors import InputError
 from paretoscan.inputs.options import DateOrder, Kind, TableOptions
 from paretoscan.inputs.values.cells import Cells
 from paretoscan.inputs.values.checks import Checks
 from paretoscan.inputs.values.days import check_ranges, check_week_53, covered, first_day, length_of, ordered
 from paretoscan.inputs.values.headings import fit, fold, is_unknown, words
 from paretoscan.inputs.values.spellings import Spelling, spell_all
-from paretoscan.periods import FIRST_YEAR, LAST_YEAR, WEEKDAYS, Period, Weekday
+from paretoscan.terms.errors import InputError
+from paretoscan.terms.periods import FIRST_YEAR, LAST_YEAR, WEEKDAYS, Period, Weekday
 
 _NESTS_IN: dict[Period, tuple[Period, ...]] = {
     "day": ("day", "week", "month", "year"),

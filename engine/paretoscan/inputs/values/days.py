@@ -9,7 +9,7 @@ from paretoscan.inputs.options import DateOrder
 from paretoscan.inputs.values.cells import Cells
 from paretoscan.inputs.values.checks import Checks
 from paretoscan.inputs.values.spellings import Spelling, spell
-from paretoscan.periods import Calendar, Period, Weekday
+from paretoscan.terms.periods import Calendar, Period, Weekday
 
 
 def plain_days(texts: list[str], order: DateOrder | None) -> np.ndarray:

@@ -4,9 +4,9 @@ import re
 from collections.abc import Sequence
 from functools import lru_cache
 
-from paretoscan.errors import InputError, listed
-from paretoscan.study.labels import fold as fold
-from paretoscan.study.labels import is_unknown as is_unknown
+from paretoscan.terms.errors import InputError, listed
+from paretoscan.terms.labels import fold as fold
+from paretoscan.terms.labels import is_unknown as is_unknown
 
 _NAMES = {
     "region": "region regions regiao area zone zona location loc locationid locid place zip zipcode zcta "

@@ -6,12 +6,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from paretoscan.errors import counted, listed
 from paretoscan.inputs import limits
 from paretoscan.inputs.options import Decimal, Kind, TableOptions
 from paretoscan.inputs.values.cells import Cells
 from paretoscan.inputs.values.checks import Checks
 from paretoscan.inputs.values.headings import fold
+from paretoscan.terms.errors import counted, listed
 
 
 def _style(decimal: str, group: str) -> re.Pattern[str]:

@@ -8,10 +8,10 @@ from itertools import islice, product
 
 import numpy as np
 
-from paretoscan.errors import counted
 from paretoscan.inputs.values.cells import Cells, joined
 from paretoscan.inputs.values.checks import Checks
 from paretoscan.inputs.values.headings import fold
+from paretoscan.terms.errors import counted
 
 UNKNOWN, AMBIGUOUS = -1, -2
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from datetime import date, timedelta
 
 from paretoscan.inputs.values.headings import fold
-from paretoscan.periods import WEEKDAYS, Period, Weekday
+from paretoscan.terms.periods import WEEKDAYS, Period, Weekday
 
 _MONTH_NAMES = (
     "january janeiro enero janvier januar janner gennaio januari",

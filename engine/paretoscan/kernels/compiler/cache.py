@@ -12,8 +12,8 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from paretoscan.cache_folder import CACHE_FOLDER, draft_of
-from paretoscan.digests import digest, source_digest
+from paretoscan.terms.cache_folder import CACHE_FOLDER, draft_of
+from paretoscan.terms.digests import digest, source_digest
 
 _CHECKSUM_BYTES = hashlib.sha256().digest_size
 

@@ -9,13 +9,13 @@ from typing import TYPE_CHECKING, Any
 
 from paretoscan.models.forecast.paces import PACES
 from paretoscan.models.interface import Model
-from paretoscan.periods import Period
-from paretoscan.scan_options import FRONT_METHODS
+from paretoscan.terms.periods import Period
+from paretoscan.terms.settings.fields import FRONT_METHODS
 
 if TYPE_CHECKING:  # Checking a command's flags must not wait for pandas.
-    from paretoscan.study.evidence import Evidence
-    from paretoscan.study.expectation import Expectation
-    from paretoscan.study.tidy import Rows
+    from paretoscan.models.study.evidence import Evidence
+    from paretoscan.models.study.expectation import Expectation
+    from paretoscan.models.study.tidy import Rows
 
 _MAX_REGIONS = 30
 """Larger zones mostly add false alarms: a rise that wide is seldom one outbreak."""
@@ -51,7 +51,7 @@ class Forecast(Model):
         return ["population"] if "population" in available else []
 
     def strata(self, tables: "dict[str, Rows]", warnings: list[str]) -> list[str]:
-        from paretoscan.study.strata import asked_columns
+        from paretoscan.models.study.strata import asked_columns
 
         return asked_columns(self.settings, tables["cases"])
 

@@ -4,7 +4,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from paretoscan.errors import InputError
 from paretoscan.models.forecast.history import History, make_history
 from paretoscan.models.forecast.neighbours import Neighbours, neighbours_of
 from paretoscan.models.forecast.newcomers import without_unreported
@@ -12,10 +11,11 @@ from paretoscan.models.forecast.patterns import learn_exposure
 from paretoscan.models.forecast.shares import Shares, calm_levels, calmed, learn_shares
 from paretoscan.models.forecast.spread import Spread, fit_dispersion, fit_scales
 from paretoscan.models.forecast.weighing import Habits, fit_cap, fit_following, weigh_run
-from paretoscan.study.draws import PeriodDraws
-from paretoscan.study.evidence import Evidence
-from paretoscan.study.expectation import Expectation, Score, Weighed, normalised
-from paretoscan.study.person_time import make_census
+from paretoscan.models.study.draws import PeriodDraws
+from paretoscan.models.study.evidence import Evidence
+from paretoscan.models.study.expectation import Expectation, Score, Weighed, normalised
+from paretoscan.models.study.person_time import make_census
+from paretoscan.terms.errors import InputError
 
 _CHECKED, _LATELY = 104, 52
 """How many earlier forecasts show the rare errors, and how many the common ones."""

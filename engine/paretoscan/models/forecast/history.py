@@ -5,9 +5,9 @@ from datetime import timedelta
 
 import numpy as np
 
-from paretoscan.errors import counted
 from paretoscan.models.forecast.paces import PACES, Pace
-from paretoscan.study.evidence import Evidence
+from paretoscan.models.study.evidence import Evidence
+from paretoscan.terms.errors import counted
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.spatial import KDTree
 
-from paretoscan.maps import Map, unit_vectors
+from paretoscan.terms.maps import Map, unit_vectors
 
 _CLOSE, _WIDE = 10, 70
 _CORE = 14

@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from paretoscan.errors import listed
 from paretoscan.models.forecast.history import History
 from paretoscan.models.forecast.shares import evenness_of
-from paretoscan.study.evidence import Evidence
+from paretoscan.models.study.evidence import Evidence
+from paretoscan.terms.errors import listed
 
 _UNBELIEVABLE = 1e-5
 """Under this chance of having had no case, a region is taken not to have reported."""

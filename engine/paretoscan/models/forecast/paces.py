@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from paretoscan.periods import Period
+from paretoscan.terms.periods import Period
 
 
 class Pace(NamedTuple):

@@ -4,9 +4,9 @@ import numpy as np
 
 from paretoscan.models.forecast.history import History
 from paretoscan.models.forecast.shares import LONG_RUN, best_strength, without_outbreaks
-from paretoscan.study.evidence import Evidence
-from paretoscan.study.expectation import normalised
-from paretoscan.study.strata import number_strata
+from paretoscan.models.study.evidence import Evidence
+from paretoscan.models.study.expectation import normalised
+from paretoscan.models.study.strata import number_strata
 
 
 def learn_exposure(evidence: Evidence, history: History, prior: np.ndarray) -> np.ndarray:

@@ -11,7 +11,7 @@ import numpy as np
 
 from paretoscan.models.forecast.history import History
 from paretoscan.models.forecast.neighbours import Neighbours, around
-from paretoscan.study.expectation import normalised
+from paretoscan.models.study.expectation import normalised
 
 LONG_RUN, _NEIGHBOURS_RUN, _SHORT_RUN = 52, 4, 3
 """Half-lives, in beats."""

@@ -8,10 +8,10 @@ from typing import NamedTuple
 import numpy as np
 
 from paretoscan.kernels.zone_lists import DROP_SHIFT, REGION_MASK
-from paretoscan.search.ellipses import Circular
+from paretoscan.search.methods.ellipses import Circular
+from paretoscan.search.methods.zone_lists import Stretch
 from paretoscan.search.problem import Candidate, Searcher, SearchResult, Tick
 from paretoscan.search.sums.scoring import Scorer, apart_from, whole
-from paretoscan.search.zone_lists import Stretch
 
 _NOWHERE = -1
 """The centre of the whole map, as a cluster in time alone."""

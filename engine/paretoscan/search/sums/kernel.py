@@ -10,7 +10,7 @@ import numpy as np
 
 from paretoscan.kernels.compiler import step, unsigned
 from paretoscan.kernels.zone_lists import DROP_SHIFT, PASSING, REGION_MASK, ROOT
-from paretoscan.study.sums import Steps, kernel_from
+from paretoscan.models.study.sums import Steps, kernel_from
 
 RING = 31
 """Masks a zone's size to its row of sums. A walk never steps further back."""

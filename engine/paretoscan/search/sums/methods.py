@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from paretoscan.errors import InputError
 from paretoscan.kernels.likelihood import Counts
-from paretoscan.search.ellipses import Circular
+from paretoscan.models.study.sums import Streams
+from paretoscan.search.methods.ellipses import Circular
+from paretoscan.search.methods.zone_lists import ZoneList
 from paretoscan.search.problem import (
     CHUNK,
     Candidate,
@@ -18,8 +19,7 @@ from paretoscan.search.problem import (
 )
 from paretoscan.search.sums.centres import by_centre
 from paretoscan.search.sums.scoring import ONE_ZONE, Scorer, apart_from, whole
-from paretoscan.search.zone_lists import ZoneList
-from paretoscan.study.sums import Streams
+from paretoscan.terms.errors import InputError
 
 _SECONDS_PER_SUM = 5e-10
 

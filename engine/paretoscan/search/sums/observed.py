@@ -5,16 +5,16 @@ from typing import Any
 
 import numpy as np
 
-from paretoscan.scan_options import FRONT_METHODS
-from paretoscan.search.ellipses import Circular
+from paretoscan.models.study.count_sums import CountSums
+from paretoscan.models.study.expectation import Study
+from paretoscan.models.study.sums import Figures, Streams, relative_risk
+from paretoscan.search.methods.ellipses import Circular
 from paretoscan.search.observed import Observed, Tally, observe
 from paretoscan.search.problem import Candidate, Method, Searcher, SearchResult, Tick
 from paretoscan.search.sums.centres import by_centre
 from paretoscan.search.sums.methods import SumsMethod
 from paretoscan.search.sums.scoring import Scorer
-from paretoscan.study.count_sums import CountSums
-from paretoscan.study.expectation import Study
-from paretoscan.study.sums import Figures, Streams, relative_risk
+from paretoscan.terms.settings.fields import FRONT_METHODS
 
 
 class Overlapping(Observed):

@@ -4,12 +4,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from paretoscan.errors import InputError
 from paretoscan.kernels.zone_lists import DROP_SHIFT, PASSING, ROOT, zone_at
+from paretoscan.models.study.sums import Streams
+from paretoscan.search.methods.zone_lists import Stretch
 from paretoscan.search.problem import CHUNK, Candidate, Problem, Tick
 from paretoscan.search.sums.kernel import Bests, Task, empty_scratch, walker
-from paretoscan.search.zone_lists import Stretch
-from paretoscan.study.sums import Streams
+from paretoscan.terms.errors import InputError
 
 _MOST_VALUES = 4_000_000
 """Each thread holds about 1,000 bytes for one."""

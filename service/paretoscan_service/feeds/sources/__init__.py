@@ -8,11 +8,11 @@ from urllib.parse import urlsplit
 
 import httpx
 
-from paretoscan.errors import InputError
 from paretoscan.inputs.files import Upload
-from paretoscan_service.credentials import conceal
-from paretoscan_service.definitions import StreamOptions
-from paretoscan_service.errors import UnavailableError
+from paretoscan.terms.errors import InputError
+from paretoscan_service.definitions.credentials import conceal
+from paretoscan_service.definitions.errors import UnavailableError
+from paretoscan_service.definitions.options import StreamOptions
 from paretoscan_service.feeds.sources.downloads import download
 from paretoscan_service.feeds.sources.queries import query
 

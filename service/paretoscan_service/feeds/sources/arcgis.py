@@ -10,7 +10,7 @@ from typing import Any
 
 import httpx
 
-from paretoscan_service.errors import UnavailableError
+from paretoscan_service.definitions.errors import UnavailableError
 from paretoscan_service.feeds.sources.pages import IGNORES_PAGING, Page, ordered_by
 from paretoscan_service.feeds.sources.web import Answer, Web
 

@@ -7,8 +7,8 @@ from pathlib import Path
 import httpx
 import pyarrow.csv
 
-from paretoscan_service.definitions import StreamOptions
-from paretoscan_service.errors import UnavailableError
+from paretoscan_service.definitions.errors import UnavailableError
+from paretoscan_service.definitions.options import StreamOptions
 from paretoscan_service.feeds.sources import arcgis, ckan, dhis2, socrata
 from paretoscan_service.feeds.sources.pages import IGNORES_PAGING, OTHER_COLUMNS, Publisher, joined, of_json
 from paretoscan_service.feeds.sources.web import Answer, Web, unpacked

@@ -11,7 +11,7 @@ import httpx
 import pyarrow as pa
 
 from paretoscan.inputs.values.cells import as_text
-from paretoscan_service.errors import UnavailableError
+from paretoscan_service.definitions.errors import UnavailableError
 from paretoscan_service.feeds.sources.web import Answer, Web
 
 CHANGED = "the source changed between two pages, so rows could be missed or counted twice"

@@ -9,8 +9,8 @@ from typing import Any
 from sqlalchemy import NullPool, create_engine, func, make_url, select
 
 from paretoscan.inputs import limits
-from paretoscan_service.credentials import expand_address
-from paretoscan_service.definitions import StreamOptions
+from paretoscan_service.definitions.credentials import expand_address
+from paretoscan_service.definitions.options import StreamOptions
 
 
 def query(definition: StreamOptions, path: Path, abandoned: threading.Event) -> bool:

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 
 import httpx
 
-from paretoscan_service.errors import UnavailableError
+from paretoscan_service.definitions.errors import UnavailableError
 from paretoscan_service.feeds.sources.pages import CHANGED, OTHER_COLUMNS, Page, of_csv, of_json, ordered_by
 from paretoscan_service.feeds.sources.web import Answer, Web
 

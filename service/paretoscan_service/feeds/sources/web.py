@@ -17,9 +17,9 @@ from typing import Any
 import httpx
 
 from paretoscan.inputs import limits
-from paretoscan_service.credentials import expand, expand_address
-from paretoscan_service.definitions import StreamOptions
-from paretoscan_service.errors import UnavailableError
+from paretoscan_service.definitions.credentials import expand, expand_address
+from paretoscan_service.definitions.errors import UnavailableError
+from paretoscan_service.definitions.options import StreamOptions
 
 # These log each address and header, credentials included.
 for _name in ("httpx", "httpcore"):

@@ -6,7 +6,7 @@ from typing import get_args
 from sqlalchemy import Index, Text
 from sqlalchemy.orm import Mapped, mapped_column
 
-from paretoscan_service.definitions import Role
+from paretoscan_service.definitions.options import Role
 from paretoscan_service.store.tables.base import Base, Serial, one_of
 
 

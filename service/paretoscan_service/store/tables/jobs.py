@@ -8,9 +8,9 @@ from sqlalchemy import CheckConstraint, ForeignKey, Index, UniqueConstraint, tex
 from sqlalchemy.dialects.postgresql import JSONB
 from sqlalchemy.orm import Mapped, mapped_column, relationship
 
-from paretoscan.settings import Settings
+from paretoscan.models.settings import Settings
 from paretoscan.surveillance.rules import SignalRules
-from paretoscan_service.definitions import JobOptions
+from paretoscan_service.definitions.options import JobOptions
 from paretoscan_service.store.tables.base import Base, Big, Serial, Shaped, one_of
 from paretoscan_service.store.tables.maps import MapVersion
 

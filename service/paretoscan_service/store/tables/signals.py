@@ -6,7 +6,7 @@ from typing import Any
 from sqlalchemy import CheckConstraint, ColumnElement, ForeignKey, Index, text
 from sqlalchemy.orm import Mapped, mapped_column, relationship
 
-from paretoscan_service.signal_outcomes import OUTCOMES
+from paretoscan_service.definitions.signal_outcomes import OUTCOMES
 from paretoscan_service.store.tables.base import Base, Big, Serial, one_of
 from paretoscan_service.store.tables.jobs import Cluster
 

@@ -6,8 +6,8 @@ from typing import Any, get_args
 from sqlalchemy import CheckConstraint, ColumnElement, ForeignKey, Index, Text, UniqueConstraint, and_, or_
 from sqlalchemy.orm import Mapped, mapped_column
 
-from paretoscan.periods import WEEKDAYS, Calendar, Period, Weekday
-from paretoscan_service.definitions import StreamOptions
+from paretoscan.terms.periods import WEEKDAYS, Calendar, Period, Weekday
+from paretoscan_service.definitions.options import StreamOptions
 from paretoscan_service.store.tables.base import Base, Big, Serial, one_of
 
 CURRENT = 2**31 - 1

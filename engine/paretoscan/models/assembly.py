@@ -1,0 +1,109 @@
+"""Makes a study. The cases pass through once: filtered, cut to the periods, shown to the model, checked."""
+
+import numpy as np
+
+from paretoscan.models import models_using
+from paretoscan.models.interface import Model
+from paretoscan.models.streams import expect_streams
+from paretoscan.models.study.checks import absent_regions, check_counts
+from paretoscan.models.study.empty_regions import unlinked_regions
+from paretoscan.models.study.evidence import Evidence
+from paretoscan.models.study.expectation import Study
+from paretoscan.models.study.strata import keep_only
+from paretoscan.models.study.tidy import Rows
+from paretoscan.models.study.timeline import Delivered, Timeline, make_timeline, make_windows
+from paretoscan.terms.errors import InputError, listed
+from paretoscan.terms.maps import Map
+from paretoscan.terms.settings.combinations import summing_subject
+
+_MAX_CELLS = 200_000_000
+_MAX_SEARCHED_CELLS = 4_000_000
+"""Each thread holds 512 bytes for one."""
+
+
+def check_baseline(baseline: dict[str, Rows], model: Model) -> None:
+    """Refuse a model that lacks its input."""
+    if model.needs and not set(model.needs) & set(baseline):
+        needs, hint = " or ".join(f"--{kind}" for kind in model.needs), ""
+        if "controls" in baseline:
+            hint = f" Cases and controls need --model {' or '.join(models_using('controls'))}."
+        raise InputError(f"--model {model.settings.model} needs {needs}.{hint}")
+    for kind, rows in baseline.items():
+        if kind in model.needs and not rows.values.any():
+            raise InputError(f"The {kind} table adds up to 0.")
+
+
+def make_study(
+    area: Map,
+    cases: Rows,
+    baseline: dict[str, Rows],
+    model: Model,
+    delivered: Delivered = (),
+    without: np.ndarray | None = None,
+) -> Study:
+    """`without` marks regions whose rows are left out of every table, as a sequential scan asks."""
+    settings, used = model.settings, model.tables(baseline)
+    warnings: list[str] = []
+    timeline = make_timeline(cases, settings, delivered, model.weighs_periods, warnings, model.learns)
+    if cases.days is None and timeline is not None:
+        _check_undated(baseline, settings.timed)
+    if "expected" in baseline and "expected" not in used:
+        warnings.append(f"--model {settings.model} makes no use of the expected counts.")
+    tables = keep_only({"cases": cases, **{kind: baseline[kind] for kind in used}}, settings, warnings)
+    if without is not None:
+        tables = {kind: rows.where(~without[rows.regions]) for kind, rows in tables.items()}
+    check_baseline({kind: tables[kind] for kind in used}, model)
+    tables = model.arrange(tables)
+    windows, searched = checked_windows(area, timeline, model)
+    evidence = Evidence(area, settings, tables, timeline, searched, model.strata(tables, warnings))
+    absent = absent_regions(evidence, warnings)
+    is_summed = model.own_score or summing_subject(settings)
+    expectation = expect_streams(model, evidence, windows) if is_summed else model.expect(evidence)
+    warnings += [*expectation.warnings, *check_counts(evidence, expectation, model.weighs_periods)]
+    counts = evidence.cases
+    return Study(
+        timeline=timeline,
+        cases=counts,
+        searched_cases=counts[-searched:] if searched else counts.sum(axis=0, keepdims=True),
+        total=int(counts.sum()),
+        expectation=expectation,
+        windows=windows,
+        absent=absent if without is None else absent | without,
+        unlinked=unlinked_regions(counts, baseline, settings),
+        dated=evidence.dated,
+        timed=settings.timed,
+        adjusted=evidence.adjusted,
+        warnings=warnings,
+        delays=evidence.delays,
+    )
+
+
+def checked_windows(area: Map, timeline: Timeline | None, model: Model) -> tuple[np.ndarray, int]:
+    """The runs of periods that a cluster may have, and how many periods they reach. It needs no cases."""
+    settings = model.settings
+    if timeline and timeline.length * len(area) > _MAX_CELLS:
+        raise InputError(f"Regions × periods is over {_MAX_CELLS:,}. Use --from, --to or a longer --period.")
+    if timeline and settings.adjust_weekday and timeline.calendar.period != "day":
+        raise InputError(
+            f"--adjust-weekday needs daily counts, but the period is a {timeline.calendar.period}."
+        )
+    for option, outbreaks in (
+        ("--exclude", settings.exclude),
+        ("--exclude-baseline", settings.exclude_baseline),
+    ):
+        if unknown := {region for outbreak in outbreaks for region in outbreak.regions} - set(area.ids):
+            raise InputError(f"{option} names regions that are not on the map: {listed(sorted(unknown))}.")
+    windows = make_windows(timeline, settings, model.longest_run)
+    searched = int(windows.max()) if settings.timed else 0
+    if searched * len(area) > _MAX_SEARCHED_CELLS:
+        raise InputError(
+            f"A scan in time takes at most {_MAX_SEARCHED_CELLS:,} regions × periods. Use a longer --period, "
+            "fewer dates, or --time prospective with a lower --max-periods."
+        )
+    return windows, searched
+
+
+def _check_undated(baseline: dict[str, Rows], timed: bool) -> None:
+    """Undated cases take --from and --to only to place them against a dated baseline."""
+    if timed or all(rows.days is None for rows in baseline.values()):
+        raise InputError("The cases have no dates, so they cannot be cut or scanned in time.")

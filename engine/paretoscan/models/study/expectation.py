@@ -1,0 +1,98 @@
+"""What a model gives back, and the study that sets it beside the cases."""
+
+from dataclasses import dataclass
+from datetime import date
+from typing import NamedTuple
+
+import numpy as np
+
+from paretoscan.kernels.likelihood import POISSON
+from paretoscan.models.study.delays import Delays
+from paretoscan.models.study.draws import Draws
+from paretoscan.models.study.timeline import Timeline
+
+
+class Score(NamedTuple):
+    """The likelihood that a model scores zones with."""
+
+    family: int = POISSON
+    people: float = 0.0
+    """Cases and controls together, for the binomial family."""
+    weighed: bool = False
+    """If so, the search sees `Weighed` counts, and judges them by their expectation alone."""
+
+
+class Weighed(NamedTuple):
+    """Counts on a Poisson scale, which stand in for the cases in a search. Each is by window and region."""
+
+    observed: np.ndarray
+    expected: np.ndarray
+    uncapped: np.ndarray
+    """The observed counts before spikes were capped. They show better where an outbreak ends."""
+    alone: np.ndarray
+    """A region's LLR as a zone of its own."""
+    rung: int
+    """The cases in each period of the null that judges them."""
+
+
+@dataclass(frozen=True)
+class Expectation:
+    shares: np.ndarray
+    """Of all cases, by period and region. A model that leaves outbreaks out has shares short of 1."""
+    region_shares: np.ndarray
+    """What --max-share limits."""
+    searched_shares: np.ndarray
+    """By searched period and region."""
+    population: np.ndarray
+    """What weighs the regions in a zone's regularity."""
+    draws: Draws
+    score: Score = Score()  # noqa: RUF009
+    variances: np.ndarray | None = None
+    """Of the cases by period and region, from a model that learns them."""
+    weighed: Weighed | None = None
+    warnings: tuple[str, ...] = ()
+    stand_in: "Expectation | None" = None
+    """What the null is built from instead, because it stays the same from night to night."""
+
+
+@dataclass(frozen=True)
+class Study:
+    """One scan's cases beside what was expected of them."""
+
+    timeline: Timeline | None
+    cases: np.ndarray
+    """By period and region."""
+    searched_cases: np.ndarray
+    """By searched period and region."""
+    total: int
+    expectation: Expectation
+    windows: np.ndarray
+    absent: np.ndarray
+    """Regions that are left out, because the baseline has no row for them."""
+    unlinked: np.ndarray
+    """Regions that link no others, because they have no people and no cases."""
+    dated: bool
+    timed: bool
+    adjusted: list[str]
+    warnings: list[str]
+    delays: Delays | None = None
+
+    @property
+    def null_total(self) -> int:
+        """The total that the search and its null go by."""
+        weighed = self.expectation.weighed
+        return weighed.rung if weighed and self.total else self.total
+
+    def periods(self, window: tuple[int, int]) -> slice:
+        """The periods of `cases` that a window covers."""
+        earlier = len(self.cases) - len(self.searched_cases)
+        return slice(earlier + window[0], earlier + window[1]) if self.timed else slice(0, len(self.cases))
+
+    def dates(self, periods: slice) -> tuple[date | None, date | None]:
+        return self.timeline.dates(periods.start, periods.stop) if self.timeline else (None, None)
+
+
+def normalised(values: np.ndarray, axis: int | None = None) -> np.ndarray:
+    """Shares that add up to 1, or zeros where there is nothing to share."""
+    total = values.sum(axis=axis, keepdims=True)
+    return values / np.where(total > 0, total, 1)

@@ -1,0 +1,1 @@
+"""What a scan or a backtest finds: as data, as files and as figures."""

@@ -1,0 +1,219 @@
+"""The maps of a result: observed over expected, membership, and the zones of the front."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+from weakref import WeakKeyDictionary
+
+import numpy as np
+import shapely
+
+from paretoscan.results.figures.drawing import COLOURS, LETTER, WIDTH, Figure, Key, Ramp, render
+from paretoscan.results.figures.views import Atlas, Panel, path
+from paretoscan.results.figures.wording import Wording, significant
+from paretoscan.results.records import Cluster, Zone
+from paretoscan.terms.maps import Map
+
+# Blue against orange, and steps of lightness, stay apart under every common kind of colour blindness.
+RATIOS = Ramp(
+    "Cases ÷ expected",
+    (0.5, 0.8, 1.25, 2, 4),
+    ("#5c9bcb", "#b3d4ec", "#ebe6da", "#fcc37a", "#e8822f", "#a63e0a"),
+)
+MEMBERSHIP = Ramp(
+    "Membership",
+    (0.05, 0.25, 0.5, 0.75, 0.95),
+    ("#f8f8f6", "#d9d6ed", "#b5b0da", "#9188c4", "#715cab", "#4b3089"),
+    "{:.0%}",
+)
+_FRONT_SHARES = MEMBERSHIP._replace(title="Share of the front's zones that hold a region")
+_CHOSEN = Key("chosen zone", "#ffa04d", "frame")
+_FEW_EXPECTED = 3
+"""Under this, chance leaves a region without a case more than one time in twenty: it is no low rate."""
+_NO_CASES = Key(f"no cases, under {_FEW_EXPECTED} expected", "#ffffff")
+_NO_DATA = Key("none expected, or no data", "#c4c7cb")
+_FRINGE = Key("fringe: lower membership", COLOURS["ink"], "hatch")
+_HATCH_SPACING = 7
+_UNSHADED = "#eef0f2"
+_HEIGHT = 350
+_MOST_HOVERS, _MOST_LABELS, _BADGE = 500, 30, 12
+_TINY = 14
+_atlases: WeakKeyDictionary[Map, Atlas] = WeakKeyDictionary()
+
+
+@dataclass(frozen=True)
+class Choropleths:
+    words: Wording
+
+    @property
+    def atlas(self) -> Atlas:
+        area = self.words.area
+        return _atlases.get(area) or _atlases.setdefault(area, Atlas(area))
+
+    @cached_property
+    def sparse(self) -> bool:
+        """Whether one case is enough to give most regions a dark shade."""
+        expected = [count.expected for count in self.words.result.regions if count.expected]
+        return bool(expected) and float(np.median(expected)) < 0.5
+
+    def overview(self, clusters: Sequence[Cluster], first: int = 1) -> Figure:
+        """The whole map, with these clusters outlined and numbered from `first`."""
+        panels = [self._layers(panel, self._ratio, self.words.hover, clusters) for panel in self.atlas.whole]
+        for layers in panels:
+            layers["badges"] = _badges(layers["panel"], clusters, first)
+        return _figure("Map of the regions and clusters", panels, RATIOS, _outline_keys(clusters))
+
+    def close_up(self, cluster: Cluster) -> Figure:
+        panel = self._around(cluster)
+        layers = self._layers(panel, self._ratio, self.words.hover, [cluster])
+        layers["labels"] = self._labels(panel, cluster)
+        return _figure(f"Close-up of {self.words.where(cluster)}", [layers], RATIOS)
+
+    def membership(self, cluster: Cluster) -> Figure:
+        panel = self._around(cluster)
+        layers = self._shares(panel, cluster.membership, "membership", [cluster])
+        layers["labels"] = self._labels(panel, cluster)
+        return _figure("Map of membership", [layers], MEMBERSHIP)
+
+    def zones(self, zones: Sequence[Zone], chosen: int) -> Figure:
+        """The ground that the front covers, with an outline for each zone. Only the chosen one shows."""
+        shares = {region: count.front_share for region, count in self.words.counts.items()}
+        covered = {region for zone in zones for region in zone.regions}
+        views = self.atlas.whole
+        if sum(not covered.isdisjoint(panel.shapes) for panel in views) == 1:
+            views = [self.atlas.close_up(covered, WIDTH, _HEIGHT)]
+        panels = [
+            self._shares(panel, shares, "of the front's zones", [])
+            | {"zones": [_choice(panel, zone) for zone in zones], "chosen": chosen, "colour": _CHOSEN.colour}
+            for panel in views
+        ]
+        return _figure("Map of the chosen zone", panels, _FRONT_SHARES, [_CHOSEN])
+
+    def _around(self, cluster: Cluster) -> Panel:
+        likely = [region for region, score in cluster.membership.items() if score >= MEMBERSHIP.breaks[1]]
+        return self.atlas.close_up([*cluster.regions, *likely], WIDTH, _HEIGHT)
+
+    def _ratio(self, region: str) -> str:
+        if not self.words.detailed:
+            return _UNSHADED
+        count = self.words.counts[region]
+        if not count.expected and self.words.model.knows_people_at_risk:
+            return _NO_DATA.colour
+        if not count.observed and count.expected < _FEW_EXPECTED:
+            return _NO_CASES.colour
+        return RATIOS.shade(count.observed / count.expected)
+
+    def _shares(
+        self, panel: Panel, shares: dict[str, float], meaning: str, outlined: Sequence[Cluster]
+    ) -> dict[str, Any]:
+        def hover(region: str) -> str:
+            if shares.get(region):
+                return f"{self.words.full_name(region)}: {shares[region]:.0%} {meaning}"
+            return self.words.full_name(region) if len(panel.shapes) <= _MOST_HOVERS else ""
+
+        return self._layers(panel, lambda region: MEMBERSHIP.shade(shares.get(region, 0)), hover, outlined)
+
+    def _layers(
+        self,
+        panel: Panel,
+        shade: Callable[[str], str],
+        hover: Callable[[str], str],
+        outlined: Sequence[Cluster],
+    ) -> dict[str, Any]:
+        fills: dict[str, list[tuple[str, str]]] = {}
+        for region, outline in panel.paths.items():
+            fills.setdefault(shade(region), []).append((outline, hover(region)))
+        outlines = [(path(panel.outline(zone.regions)), significant(zone)) for zone in outlined]
+        fringe = [region for cluster in outlined if significant(cluster) for region in cluster.fringe]
+        return {
+            "panel": panel,
+            "fills": fills,
+            "outlines": [line for line in outlines if line[0]],
+            "fringe": _hatching(panel.outline(fringe)) if fringe else "",
+        }
+
+    def _labels(self, panel: Panel, cluster: Cluster) -> list[tuple[float, float, str]]:
+        """The names of the cluster's regions, as far as they fit."""
+        labels: list[tuple[float, float, str]] = []
+        taken: list[shapely.Geometry] = []
+        for region in self.words.core_first(cluster)[:_MOST_LABELS]:
+            if region not in panel.shapes:
+                continue
+            name, shape = self.words.name(region), panel.shapes[region]
+            x, y = shapely.get_coordinates(shapely.maximum_inscribed_circle(shape, 1))[0].tolist()
+            y -= 19 * panel.dotted
+            half = 0.45 * LETTER * len(name)
+            box = shapely.box(x - half - 3, y - 7, x + half + 3, y + 7)
+            fits = half < x < panel.width - half and (panel.dotted or shape.area > 0.9 * box.area)
+            if fits and not any(box.intersects(other) for other in taken):
+                labels.append((x, y, name))
+                taken.append(box)
+        return labels
+
+
+def _figure(label: str, panels: list[dict[str, Any]], ramp: Ramp, keys: Sequence[Key] = ()) -> Figure:
+    used = {colour for layers in panels for colour in layers["fills"]}
+    fringe = [_FRINGE] if any(layers["fringe"] for layers in panels) else []
+    keys = [*keys, *fringe, *(key for key in (_NO_CASES, _NO_DATA) if key.colour in used)]
+    first, last = panels[0]["panel"], panels[-1]["panel"]
+    return Figure(
+        label,
+        render("map.svg", panels=panels),
+        first.width,
+        last.y + last.height,
+        keys,
+        None if _UNSHADED in used else ramp,
+    )
+
+
+def _outline_keys(clusters: Sequence[Cluster]) -> list[Key]:
+    keys = []
+    if any(map(significant, clusters)):
+        keys.append(Key("significant cluster", COLOURS["ink"], "line"))
+    if not all(map(significant, clusters)):
+        keys.append(
+            Key("not tested" if clusters[0].p_value is None else "not significant", COLOURS["ink"], "dashes")
+        )
+    return keys
+
+
+def _hatching(shape: shapely.Geometry) -> str:
+    """Diagonal lines across a shape, as SVG path data. They leave its shade readable."""
+    if shape.is_empty:
+        return ""
+    left, top, right, bottom = shape.bounds
+    sums = np.arange((left + top) // _HATCH_SPACING, (right + bottom) // _HATCH_SPACING + 1) * _HATCH_SPACING
+    lines = shapely.multilinestrings([[(at - top, top), (at - bottom, bottom)] for at in sums])
+    ends = [part.bounds for part in shapely.get_parts(shape.intersection(lines)) if part.length]
+    return "".join(f"M{10 * x0:.0f} {10 * y1:.0f}L{10 * x1:.0f} {10 * y0:.0f}" for x0, y0, x1, y1 in ends)
+
+
+def _choice(panel: Panel, zone: Zone) -> str:
+    """A zone's outline. One that would be too small to find gets a ring around it."""
+    outline = panel.outline(zone.regions)
+    if outline.is_empty or shapely.minimum_bounding_radius(outline) > _TINY / 2:
+        return path(outline)
+    return path(outline) + path(outline.centroid.buffer(_TINY).exterior.buffer(0.3))
+
+
+def _badges(panel: Panel, clusters: Sequence[Cluster], first: int) -> list[dict[str, Any]]:
+    """Each cluster's number, beside it and clear of the other clusters and numbers where that can be."""
+    outlines = [panel.outline(cluster.regions) for cluster in clusters]
+    taken, badges = shapely.union_all(outlines), []
+    for number, outline in enumerate(outlines, first):
+        if outline.is_empty:
+            continue
+        largest = max(shapely.get_parts(outline), key=lambda part: part.area)
+        ring = largest.buffer(2.2 * _BADGE).exterior
+        spots = shapely.get_coordinates(ring.interpolate(np.linspace(0, 1, 32), normalized=True))
+        edge = 1.6 * _BADGE
+        spots = shapely.points(np.clip(spots, edge, [panel.width - edge, panel.height - edge]))
+        others = shapely.distance(spots, taken.difference(outline))
+        room = shapely.distance(spots, taken) + 0.2 * np.minimum(np.nan_to_num(others), 5 * _BADGE)
+        spot = spots[room.argmax()]
+        line = shapely.get_coordinates(shapely.shortest_line(spot, largest))
+        solid = significant(clusters[number - first])
+        badges.append({"number": number, "at": line[0].tolist(), "to": line[1].tolist(), "solid": solid})
+        taken = taken.union(spot.buffer(_BADGE))
+    return badges

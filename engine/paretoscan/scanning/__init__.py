@@ -1,0 +1,1 @@
+"""One scan from end to end, and studies of a method's power."""

@@ -1,0 +1,1 @@
+"""What every room agrees on: options, schedules, addresses and errors. It needs no database."""

@@ -1,0 +1,172 @@
+"""Pins down what a run will scan: its window, its map and its revision of the counts."""
+
+from datetime import date, datetime
+from typing import Any
+
+from sqlalchemy.orm import Session
+
+import paretoscan
+from paretoscan import Settings
+from paretoscan.models import model_of
+from paretoscan.models.assembly import checked_windows
+from paretoscan.models.study.timeline import Timeline
+from paretoscan.terms.errors import InputError, counted, listed
+from paretoscan.terms.periods import Calendar
+from paretoscan_service.definitions.clock import spoken
+from paretoscan_service.definitions.errors import StateError
+from paretoscan_service.definitions.options import JobOptions
+from paretoscan_service.definitions.schedules import Schedule
+from paretoscan_service.feeds.cases import set_aside
+from paretoscan_service.feeds.coverage import Coverage, cases_off_map, coverage_at, patience, revision_at
+from paretoscan_service.feeds.holds import holds_at
+from paretoscan_service.feeds.streams import get_stream
+from paretoscan_service.jobs.scanning.filters import filter_warnings
+from paretoscan_service.store.maps.contents import load_content
+from paretoscan_service.store.maps.sources import MapContent
+from paretoscan_service.store.maps.versions import cases_left_out, get_map, left_out
+from paretoscan_service.store.tables import MapVersion, Run, Stream
+
+_USUAL_DELAY = 2
+"""Periods by which counts may trail the calendar without a warning."""
+
+
+def plan_run(
+    session: Session,
+    job: JobOptions,
+    settings: Settings,
+    now: datetime,
+    *,
+    slot: datetime | None = None,
+    as_of: datetime | None = None,
+    revision: int | None = None,
+) -> Run:
+    """A run that is not yet stored.
+
+    Its window ends with `settings.end_date`, or else with the latest counts up to the day of the slot.
+    Empty periods at the end would look like an all-clear, so it never runs on past the counts by itself.
+    """
+    stream = get_stream(session, job.stream)
+    data_time = min(as_of or now, now)
+    if revision is None:
+        revision = stream.revision if as_of is None else revision_at(session, stream, data_time)
+    covered = coverage_at(session, stream, revision)
+    if covered is None:
+        when = f"had no counts on {spoken(data_time)}" if as_of else "has no counts yet"
+        raise StateError(f'The stream "{stream.name}" {when}. See `paretoscan streams import`.')
+    calendar = calendar_of(stream, settings)
+    today = job.timetable.local_date(slot or data_time)
+    last = calendar.number(settings.end_date or max(min(today, covered.last_date), covered.first_date))
+    planned = job.run_settings(settings, calendar, last)
+    if settings.time == "prospective" and settings.interval_days is None and job.schedule:
+        planned = planned.changed(interval_days=Schedule(job.schedule, job.timezone).interval_days())
+
+    version = get_map(session, stream.map, as_of=as_of)
+    run = Run(settings=planned.given(), scanned_map=version, revision=revision, data_time=data_time)
+    run.rules = job.rules
+    run.start_date, run.end_date = planned.start_date, calendar.last_day(last - settings.lag)
+    latest = last >= calendar.number(covered.last_date) and revision == stream.revision
+    run.silent_regions = stream.silent_regions if latest else []
+    _judge_feed(run, stream, covered, None if settings.end_date else today)
+    _note_missing_cases(session, run, stream)
+    scanned = settings.only.get(stream.definition.split_by or "", ())
+    if latest and (stopped := sorted(set(scanned) & set(stream.silent_values))):
+        lost = f"{listed(stopped)} stopped being reported. This run is not an all-clear."
+        run.stale, run.feed_warnings = True, [lost, *run.feed_warnings]
+        run.warnings = run.feed_warnings
+    run.feed_warnings = run.warnings = [*run.warnings, *filter_warnings(session, stream, settings)]
+    if slot and settings.end_date and last < calendar.number(covered.last_date):
+        fixed = f"The job's --to holds it at {run.end_date}, so the counts since then were not scanned."
+        run.feed_warnings = run.warnings = [*run.warnings, fixed]
+    return run
+
+
+def _judge_feed(run: Run, stream: Stream, covered: Coverage, today: date | None) -> None:
+    """Set `stale` and the feed's warnings. `today` is None for a run that was given its date."""
+    assert run.start_date is not None
+    assert run.end_date is not None
+    warnings = []
+    overdue = today is not None and run.data_time - covered.delivery_time > patience(stream)
+    run.stale = overdue or (today is None and run.end_date > covered.last_date)
+    if run.stale and not overdue:
+        warnings.append(
+            f"The feed's deliveries reach only {covered.last_date}, short of this run's end. This run is not "
+            "an all-clear."
+        )
+    elif run.stale:
+        warnings.append(
+            f"The feed is stale: new counts last came on {spoken(covered.delivery_time)}, and its deliveries "
+            f"reach {covered.last_date}. This run is not an all-clear."
+        )
+    elif (
+        today
+        and (behind := stream.calendar.number(today) - stream.calendar.number(covered.last_date))
+        > _USUAL_DELAY
+    ):
+        warnings.append(
+            f"The counts end on {covered.last_date}, {counted(behind, stream.period)} before this run, which "
+            "says nothing of the time since."
+        )
+    if gaps := covered.gaps(run.start_date, run.end_date):
+        spans = listed(f"{first} to {last}" if first < last else first for first, last in gaps)
+        warnings.append(f"No delivery covers {spans}, so those days count as having no cases.")
+    if run.silent_regions:
+        warnings.append(
+            f"{listed(run.silent_regions)} stopped reporting, so a cluster there would be missed."
+        )
+    run.feed_warnings = run.warnings = warnings
+
+
+def _note_missing_cases(session: Session, run: Run, stream: Stream) -> None:
+    """Warn of cases that were delivered, but are not in the counts that the run scans."""
+    assert run.start_date is not None
+    assert run.end_date is not None
+    warnings = list(run.feed_warnings)
+    if holds_at(session, stream, run.data_time, run.start_date):
+        run.stale = True
+        warnings.insert(
+            0, "A delivery is held for review: see `paretoscan streams held`. This run is not an all-clear."
+        )
+    if warning := set_aside.warning(session, stream, run.revision, run.start_date, run.end_date):
+        warnings.append(warning)
+    if cases := cases_off_map(session, stream, run.revision, run.start_date, run.end_date):
+        warnings.append(
+            f"{counted(cases, 'case')} in this window had no region on the map, and went unscanned."
+        )
+    if run.scanned_map.version > 1:
+        regions = load_content(session, run.scanned_map).area.ids
+        if lacking := cases_left_out(session, stream, run.revision, regions, (run.start_date, run.end_date)):
+            warnings.append(left_out(stream, lacking, "which its map no longer has, so they went unscanned"))
+            run.silent_regions = sorted({*run.silent_regions, *lacking})
+    run.feed_warnings = run.warnings = warnings
+
+
+def calendar_of(stream: Stream, settings: Settings) -> Calendar:
+    """A job scans its stream's periods, or longer ones that they make up exactly."""
+    calendar = Calendar(settings.period or stream.period, settings.week_start or stream.calendar.week_start)
+    nested = stream.period == "day" or (stream.period, calendar.period) == ("month", "year")
+    if not nested and (
+        calendar.period != stream.period or settings.week_start not in (None, stream.week_start)
+    ):
+        weeks = f" that start on {stream.week_start.title()}" if stream.week_start else ""
+        raise InputError(
+            f'The stream "{stream.name}" counts by {stream.period}s{weeks}, which cannot be cut another way. '
+            "Leave out --period and --week-start."
+        )
+    return calendar
+
+
+def check_settings(
+    session: Session, stream: Stream, version: MapVersion, settings: Settings, window: int | None = None
+) -> None:
+    """Refuse now what the scan would refuse whatever the counts."""
+    calendar = calendar_of(stream, settings)
+    scanner = scanner_for(load_content(session, version), settings)
+    if window and not settings.start_date:
+        checked_windows(scanner.area, Timeline(calendar, 0, window), model_of(scanner.settings))
+
+
+def scanner_for(content: MapContent, settings: Settings, **resources: Any) -> "paretoscan.Scanner":
+    baselines: dict[str, Any] = {kind: frame for kind, frame in content.baselines.items() if kind != "cases"}
+    if "controls" not in model_of(settings).tables(baselines):
+        baselines.pop("controls", None)
+    return paretoscan.Scanner(content.area, **baselines, **resources, **settings.given())

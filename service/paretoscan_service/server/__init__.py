@@ -1,0 +1,1 @@
+"""The daemon, and the ways into it: gRPC, HTTP and the console."""

@@ -1,0 +1,113 @@
+"""Backing up and restoring, through PostgreSQL's own programs."""
+
+import os
+import re
+import subprocess
+import tempfile
+from pathlib import Path
+
+from psycopg.conninfo import make_conninfo
+from sqlalchemy import text
+from sqlalchemy.orm import Session
+
+from paretoscan.terms.errors import InputError, listed
+from paretoscan_service.definitions.errors import StateError
+from paretoscan_service.store.database import Database, lock_until_commit
+from paretoscan_service.store.migration import migrate
+from paretoscan_service.store.programs import client_program
+from paretoscan_service.store.requirements import enable_postgis, require_create
+from paretoscan_service.store.tables import Null, NullChunk
+
+_MARK = b"PGDMP"
+_TABLES = text("""
+    SELECT relname FROM pg_class
+    WHERE relkind = 'r' AND relnamespace = current_schema()::regnamespace
+    AND NOT EXISTS (SELECT FROM pg_depend WHERE objid = pg_class.oid AND deptype = 'e')
+    ORDER BY relname
+""")
+"""Those that belong to no extension. The database is asked, because it may be from another release."""
+
+
+def back_up(database: Database, file: Path) -> None:
+    """Write one moment of the database, while daemons go on. The file appears whole or not at all."""
+    with database.transaction() as session:
+        tables = _tables(session)
+    if "alembic_version" not in tables:
+        raise StateError("No daemon has used this database, so there is nothing to back up.")
+    chosen = [f'--table="{table}"' for table in tables]
+    chosen += [f"--exclude-table-data={cache.__tablename__}" for cache in (Null, NullChunk)]
+    try:
+        if file.exists() and not _is_backup(file):
+            raise InputError(f"{file} exists and is not a backup, so it is left alone. Name another file.")
+        with tempfile.TemporaryDirectory(dir=file.parent, prefix=".paretoscan-") as folder:
+            draft = Path(folder, "backup")
+            draft.touch(0o600)
+            _run("pg_dump", database, "--format=custom", f"--file={draft}", *chosen)
+            draft.replace(file)
+    except OSError as error:
+        raise InputError(f"{file} cannot be written: {error.strerror}.") from None
+
+
+def check_backup(file: Path) -> None:
+    try:
+        if not _is_backup(file):
+            raise InputError(f"{file} was not written by `paretoscan backup`.")
+    except OSError as error:
+        raise InputError(f"{file} cannot be opened: {error.strerror}.") from None
+
+
+def restore(database: Database, file: Path) -> None:
+    """Fill an empty database in one transaction, and bring its schema up to date."""
+    with database.transaction() as session:
+        if tables := _tables(session):
+            raise StateError(
+                f"The database already has the tables {listed(tables)}. Nothing was changed. Restore into a "
+                "new --data-dir or --database, before any daemon starts on it."
+            )
+        require_create(session)
+        _check_schema(session, _call("pg_restore", database, {}, "--list", str(file.absolute())))
+        enable_postgis(session)
+    with database.transaction() as session:
+        lock_until_commit(session, "migration")  # A daemon that starts now waits.
+        options = ("--single-transaction", "--no-owner", "--no-privileges")
+        _run("pg_restore", database, *options, str(file.absolute()))
+    migrate(database)
+
+
+def _check_schema(session: Session, contents: str) -> None:
+    """Tables return to the schema that they came from, where the daemon must then find them."""
+    source = re.search(r"TABLE DATA (.+) alembic_version ", contents)
+    if source is None:
+        raise InputError("This is a dump of some other database, not one written by `paretoscan backup`.")
+    if source[1] != session.scalar(text("SELECT current_schema()")):
+        raise StateError(
+            f'The backup\'s tables are in the schema "{source[1]}". Nothing was changed. Create it, '
+            f"and name it in the address: --database 'URL?options=-csearch_path={source[1]},public'."
+        )
+
+
+def _tables(session: Session) -> list[str]:
+    return list(session.scalars(_TABLES))
+
+
+def _is_backup(file: Path) -> bool:
+    with file.open("rb") as opened:
+        return opened.read(len(_MARK)) == _MARK
+
+
+def _run(name: str, database: Database, *arguments: str) -> None:
+    """The password goes in the environment, where other users cannot read it."""
+    _, parameters = database.engine.dialect.create_connect_args(database.url)
+    given = {key: value for key, value in parameters.items() if key != "context"}
+    password = {"PGPASSWORD": given.pop("password")} if "password" in given else {}
+    _call(name, database, password, "--no-password", f"--dbname={make_conninfo(**given)}", *arguments)
+
+
+def _call(name: str, database: Database, environment: dict[str, str], *arguments: str) -> str:
+    version = database.engine.dialect.server_version_info
+    assert version
+    command = [str(client_program(name, int(version[0]))), *arguments]
+    ended = subprocess.run(command, env=os.environ | environment, capture_output=True, text=True)
+    if ended.returncode:
+        raise StateError(f"{name} failed, and nothing was changed:\n{ended.stderr.strip()[-1000:]}")
+    return ended.stdout

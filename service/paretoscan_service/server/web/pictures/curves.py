@@ -1,0 +1,90 @@
+"""Epidemic curves: a wide one that keeps its lettering at any width, and a sparkline for a table."""
+
+import math
+from collections.abc import Iterable, Sequence
+from datetime import date
+
+from flask import render_template
+from markupsafe import Markup
+
+from paretoscan.results.figures import axes
+from paretoscan.results.figures.wording import span
+from paretoscan.results.records import Cluster
+from paretoscan.terms.errors import counted
+from paretoscan_service.feeds.curves import Period
+
+_TOP, _BOTTOM = 16, 166
+_MOST_HOVERS, _MOST_TICKS, _SPARK_PERIODS = 400, 5, 16
+_SPARKLINE = Markup(
+    '<svg class="spark" viewBox="0 -100 {} 100" preserveAspectRatio="none" role="img" aria-label="{}">'
+    '<path d="{}"/><path class="marked" d="{}"/><path class="expected" d="M{}"/></svg>'
+)
+
+
+def curve(periods: Sequence[Period], marked: tuple[date, date] | None = None) -> Markup:
+    """The periods that touch `marked` stand out."""
+    y = axes.linear("Cases", max(period.cases or 0 for period in periods), _BOTTOM, _TOP, least_step=1)
+    heights = [100 * (period.cases or 0) / y.high for period in periods]
+    inside = {
+        at for at, one in enumerate(periods) if marked and one.first <= marked[1] and marked[0] <= one.last
+    }
+    hovers = [
+        f"{span(first, last)}: {'no delivery' if cases is None else counted(cases, 'case')}"
+        for first, last, cases in (periods if len(periods) <= _MOST_HOVERS else ())
+    ]
+    return Markup(
+        render_template(
+            "pictures/curve.svg",
+            label=f"Cases from {span(periods[0].first, periods[-1].last)}",
+            count=len(periods),
+            levels=[(round(y(value), 1), text) for value, text in y.marks],
+            ticks=_ticks(periods),
+            bars=_bars(heights, (at for at in range(len(periods)) if at not in inside)),
+            marked=_bars(heights, sorted(inside)),
+            gaps=_bars([100] * len(periods), (at for at, one in enumerate(periods) if one.cases is None)),
+            hovers=hovers,
+            top=_TOP,
+            bottom=_BOTTOM,
+        )
+    )
+
+
+def sparkline(cluster: Cluster) -> Markup:
+    """The latest cases in a cluster's regions, with the line of those expected."""
+    first, last = cluster.start_date or date.min, cluster.end_date or date.max
+    since = sum(count.start_date >= first for count in cluster.series)
+    counts = cluster.series[-max(_SPARK_PERIODS, since + 4) :]
+    if len(counts) < 2:
+        return Markup()
+    most = max(max(count.observed, count.expected) for count in counts) or 1
+    heights = [100 * count.observed / most for count in counts]
+    inside = [first <= count.start_date <= last for count in counts]
+    return _SPARKLINE.format(
+        len(counts),
+        "Latest cases: " + ", ".join(str(count.observed) for count in counts[-6:]),
+        _bars(heights, (at for at, holds in enumerate(inside) if not holds)),
+        _bars(heights, (at for at, holds in enumerate(inside) if holds)),
+        " ".join(f"{at + 0.5} {-100 * count.expected / most:.0f}" for at, count in enumerate(counts)),
+    )
+
+
+def _bars(heights: Sequence[float], places: Iterable[int]) -> str:
+    """Path data in which a period is 1 wide and the tallest bar 100 high. The least count still shows."""
+    width = 0.85 if len(heights) <= 120 else 1
+    return "".join(f"M{at} 0v-{max(heights[at], 1):.3g}h{width}V0z" for at in places if heights[at])
+
+
+def _ticks(periods: Sequence[Period]) -> list[tuple[float, str]]:
+    """Each label, with its place in percent of the width. A long curve is marked where years begin."""
+    starts = [period.first for period in periods]
+    days = (starts[-1] - starts[0]).days
+    if days > 2 * 365:
+        years = [at for at in range(1, len(starts)) if starts[at].year != starts[at - 1].year]
+        marks = [(at + 0.0, str(starts[at].year)) for at in years]
+    elif days > 120:
+        months = [at for at in range(1, len(starts)) if starts[at].month != starts[at - 1].month]
+        marks = [(at + 0.0, f"{starts[at]:%b %Y}") for at in months]
+    else:
+        marks = [(at + 0.42, f"{start.day} {start:%b}") for at, start in enumerate(starts)]
+    every = math.ceil(len(marks) / _MOST_TICKS)
+    return [(round(100 * at / len(starts), 2), text) for at, text in marks[::-1][::every]]

@@ -1,0 +1,117 @@
+"""The pages of signals: the list, each one's own, and what an operator does there."""
+
+from datetime import timedelta
+from typing import Any, cast, get_args
+
+from flask import Blueprint, abort, g, redirect, render_template, request, url_for
+from flask.typing import ResponseReturnValue
+from markupsafe import Markup
+from sqlalchemy.orm import Session
+
+from paretoscan import Settings
+from paretoscan.results.figures.wording import day
+from paretoscan.terms.errors import counted
+from paretoscan_service.alerts.signal_wording import disease_of
+from paretoscan_service.feeds.curves import read_curve
+from paretoscan_service.feeds.streams import get_stream
+from paretoscan_service.jobs.scanning import outbreaks, reports, runs
+from paretoscan_service.jobs.scanning.plans import calendar_of
+from paretoscan_service.jobs.signals import review
+from paretoscan_service.server.web import access, cases, triage
+from paretoscan_service.server.web.actions import ID, every, paging, transaction
+from paretoscan_service.server.web.pictures import maps
+from paretoscan_service.server.web.pictures.curves import curve
+from paretoscan_service.server.web.runs import about_run
+from paretoscan_service.store.jobs import get_job
+from paretoscan_service.store.maps.contents import load_content
+from paretoscan_service.store.tables import Job, Run, Signal, SignalEvent
+
+signals = Blueprint("signals", __name__)
+
+_MOST_FRAMES = 8
+_LEAST_HISTORY = timedelta(days=3 * 365)
+
+
+@signals.get("/signals")
+def signal_list() -> str:
+    with transaction() as session:
+        page = review.list_signals(session, request.args.get("job", ""), show_ended=True, paging=paging())
+        describer = triage.Describer(session, g.caller.hide_under)
+        return render_template(
+            "signals.html", page=page, rows=[describer.row(one.cluster, one) for one in page.items]
+        )
+
+
+@signals.get(f"/signals/{ID}")
+def signal(number: int) -> str:
+    with transaction() as session:
+        found = review.get_signal(session, number)
+        run, job = runs.get_run(session, found.cluster.run_id), get_job(session, found.job)
+        events = every(lambda paging: review.list_events(session, number, paging))
+        content, whole = load_content(session, run.scanned_map), found.cluster.whole_map
+        mark = maps.Mark(found.id, found.cluster.regions, "new")
+        return render_template(
+            "signal.html",
+            signal=found,
+            disease=disease_of(session, job),
+            stream=job.stream,
+            events=events,
+            report=reports.report_of(session, run, g.caller.hide_under),
+            owners=triage.owners(session),
+            longest_note=review.LONGEST_NOTE,
+            excluded=outbreaks.is_excluded(job, outbreaks.extent_of(session, found)),
+            still_judged=outbreaks.setting_for(job) == "exclude_baseline",
+            curve=_curve(session, job, run, found),
+            locator="" if whole else maps.whole_map(content, [mark], "The signal on the whole map"),
+            frames="" if whole else maps.run_to_run(content, *_steps(session, events)),
+            **cases.about_cases(session, found),
+            **about_run(session, run),
+        )
+
+
+def _curve(session: Session, job: Job, run: Run, signal: Signal) -> Markup:
+    """All the baseline, and at least three years where the stream has them, as the run saw the counts."""
+    assert run.start_date is not None
+    assert run.end_date is not None
+    if g.caller.hide_under > 1:
+        return Markup()
+    stream, settings, cluster = get_stream(session, job.stream), Settings(**run.settings), signal.cluster
+    first = min(run.start_date, settings.reference_start or run.start_date, run.end_date - _LEAST_HISTORY)
+    regions = () if cluster.whole_map else cluster.regions
+    calendar = calendar_of(stream, settings)
+    periods = read_curve(
+        session, stream, run.revision, calendar, (first, run.end_date), regions, settings.only
+    )
+    return curve(periods, (cluster.start_date, cluster.end_date)) if len(periods) > 1 else Markup()
+
+
+def _steps(session: Session, events: list[SignalEvent]) -> tuple[list[tuple[str, list[str]]], list[str]]:
+    """The latest runs that found the signal, each with a caption, and its regions just before them."""
+    seen = [event.cluster for event in events if event.cluster][-_MOST_FRAMES - 1 :]
+    steps = []
+    for cluster in seen[-_MOST_FRAMES:]:
+        scanned = session.get_one(Run, cluster.run_id).end_date or cluster.end_date
+        steps.append((f"To {day(scanned)}: {counted(len(cluster.regions), 'region')}", cluster.regions))
+    return steps, seen[0].regions if len(seen) > _MOST_FRAMES else []
+
+
+@signals.post(f"/signals/{ID}")
+def respond(number: int) -> ResponseReturnValue:
+    form, actor = request.form, g.caller.token or request.form.get("actor", "").strip()
+    response = form.get("response", "")
+    said: dict[str, Any] = {"note": form.get("note", "").replace("\r\n", "\n"), "actor": actor}
+    with transaction() as session:
+        if response in get_args(review.Response):
+            review.respond(session, number, cast(review.Response, response), g.now, **said)
+        elif response == "assigned":
+            review.assign(session, number, form.get("owner", ""), g.now, **said)
+            said["owner"] = form.get("owner", "")
+        elif response == "closed":
+            review.close(session, number, form.get("outcome", ""), g.now, **said)
+            said["outcome"] = form.get("outcome", "")
+        elif response == "excluded":
+            outbreaks.exclude_signal(session, number, g.now, actor=actor)
+        else:
+            abort(400, "Choose whether to acknowledge, assign, close, dismiss or annotate the signal.")
+        access.record(session, said)
+    return redirect(url_for(".signal", number=number), 303)

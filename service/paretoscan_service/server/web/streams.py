@@ -1,0 +1,95 @@
+"""The pages of streams: each one's curve, its deliveries, and what was refused, held or set aside."""
+
+from flask import Blueprint, g, redirect, render_template, request, url_for
+from flask.typing import ResponseReturnValue
+from sqlalchemy import func, select
+from sqlalchemy.orm import Session
+
+from paretoscan.terms.errors import InputError
+from paretoscan_service.feeds import holds, imports
+from paretoscan_service.feeds.cases.set_aside import waiting_at
+from paretoscan_service.feeds.coverage import is_stale
+from paretoscan_service.feeds.curves import read_curve
+from paretoscan_service.feeds.deliveries import Delivery
+from paretoscan_service.feeds.streams import get_stream, list_streams
+from paretoscan_service.server.api.calls import described
+from paretoscan_service.server.api.uploads import uploads
+from paretoscan_service.server.web import access, forms
+from paretoscan_service.server.web.actions import ID, every, paging, transaction
+from paretoscan_service.server.web.pictures.curves import curve
+from paretoscan_service.store.paging import Paging
+from paretoscan_service.store.tables import Alert, Job, SetAsideRow, Stream
+
+streams = Blueprint("streams", __name__)
+
+_LATEST = 10
+_RECENT_PERIODS = 104
+
+
+@streams.get("/streams")
+def stream_list() -> str:
+    with transaction() as session:
+        found = every(lambda paging: list_streams(session, paging))
+        return render_template("streams.html", streams=[(one, is_stale(one, g.now)) for one in found])
+
+
+@streams.get("/streams/<name>")
+def stream(name: str, error: str = "") -> str:
+    with transaction() as session:
+        found = get_stream(session, name)
+        periods = (
+            read_curve(session, found, found.revision, found.calendar) if g.caller.hide_under <= 1 else []
+        )
+        refused = (
+            select(Alert).filter_by(stream=name, kind="feed_failed").where(~Alert.occasion.contains(" hold "))
+        )
+        return render_template(
+            "stream.html",
+            stream=found,
+            period=found.period,
+            stale=is_stale(found, g.now),
+            jobs=session.scalars(select(Job.name).filter_by(stream=name).order_by(Job.name)).all(),
+            recent=periods and curve(periods[-_RECENT_PERIODS:]),
+            whole=len(periods) > _RECENT_PERIODS and curve(periods),
+            page=imports.list_imports(session, name, paging()),
+            holds=holds.list_holds(session, name, Paging(_LATEST)).items,
+            waiting=holds.waiting_holds(session, found),
+            refused=session.scalars(refused.order_by(Alert.id.desc()).limit(_LATEST)).all(),
+            set_aside=_set_aside(session, found),
+            error=error,
+        )
+
+
+def _set_aside(session: Session, stream: Stream) -> list[tuple[str, int]]:
+    """The number of rows for each reason. What the rows hold needs the right to see cases."""
+    query = select(SetAsideRow.reason, func.count()).where(waiting_at(stream, stream.revision))
+    return [
+        (reason, rows)
+        for reason, rows in session.execute(query.group_by(SetAsideRow.reason).order_by(func.count().desc()))
+    ]
+
+
+@streams.post("/streams/<name>")
+def deliver(name: str) -> ResponseReturnValue:
+    try:
+        with uploads() as save, transaction() as session:
+            file = forms.required_file("file", "cases")
+            imports.import_counts(session, name, Delivery(save(file)), g.now)
+            access.record(session, {"stream": name, "file": described(file)})
+    except InputError as error:
+        return stream(name, str(error)), 400
+    return redirect(url_for(".stream", name=name), 303)
+
+
+@streams.post(f"/holds/{ID}")
+def decide(number: int) -> ResponseReturnValue:
+    decision = request.form.get("decision")
+    if decision not in ("accept", "discard"):
+        raise InputError("Choose whether to accept the delivery or to discard it.")
+    with transaction() as session:
+        if decision == "accept":
+            name = imports.accept_hold(session, number, g.now).counts_import.stream
+        else:
+            name = holds.discard_hold(session, number, g.now).stream
+        access.record(session, {})
+    return redirect(url_for(".stream", name=name), 303)

@@ -1,0 +1,201 @@
+"""What a viewer may see of each field where small counts are hidden. A field that is not listed is hidden.
+
+One list serves the API, the console and the report, because messages, tables and the engine's results use
+the same names. Counts by region and by period, and the front's overlapping zones, are hidden whole: with a
+cluster's total, those that were shown would give the others by subtraction.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+from paretoscan_service.store.access.small_counts import (
+    hide_in_alert,
+    hide_in_error,
+    hide_in_text,
+    hide_in_title,
+    is_small,
+)
+
+HIDDEN: Any = object()
+"""Stands for a value that the viewer does not get."""
+
+Read = Callable[[str], Any]
+"""Gives the value of another field of the same object."""
+Rule = Callable[[Any, Read, int], Any]
+
+
+def shown(value: Any, _read: Read, _under: int) -> Any:
+    """It tells nothing of a count. If it has fields of its own, each has its own rule."""
+    return value
+
+
+def hidden(_value: Any, _read: Read, _under: int) -> Any:
+    return HIDDEN
+
+
+def unless_small(count: str) -> Rule:
+    """For a count, and for each figure from which it can be worked out."""
+    return lambda value, read, under: HIDDEN if is_small(read(count) or 0, under) else value
+
+
+def text(value: Any, _read: Read, under: int) -> Any:
+    """Our own sentences, or a list of them. They lose each figure that is not known to be harmless."""
+    if isinstance(value, str):
+        return hide_in_text(value, under)
+    return value and [hide_in_text(sentence, under) for sentence in value]
+
+
+def error(value: Any, _read: Read, under: int) -> Any:
+    """Text that can quote a file."""
+    return hide_in_error(value, under)
+
+
+def _note(value: Any, read: Read, under: int) -> Any:
+    """An operator's note stays as it was written."""
+    return text(value, read, under) if read("run_id") else value
+
+
+def _fields(rule: Rule, names: str) -> dict[str, Rule]:
+    return dict.fromkeys(names.split(), rule)
+
+
+_ZONE = {
+    **_fields(shown, "regions core regularity plain_shape significant whole_map watch start_date end_date"),
+    **_fields(shown, "season gini"),
+    **_fields(unless_small("observed"), "observed expected relative_risk llr objectives score"),
+    **_fields(unless_small("observed"), "p_value p_value_fitted attainment_p_value recurrence_days"),
+    **_fields(unless_small("observed"), "historical_p_value historical_recurrence_days"),
+    **_fields(hidden, "membership series tested region_counts parts inner"),
+}
+
+FIELDS: dict[str, dict[str, Rule]] = {
+    # Maps
+    "Map": {
+        **_fields(shown, "name version region_count link_count part_count islands baselines"),
+        **_fields(shown, "spherical crs create_time"),
+        "notices": text,
+    },
+    "Region": _fields(shown, "region name x y neighbours population geometry"),
+    "ListMapsResponse": _fields(shown, "maps next_page_token"),
+    "ListRegionsResponse": _fields(shown, "regions next_page_token"),
+    # Streams
+    "Stream": {
+        **_fields(shown, "name map options table remembered revision strata first_date last_date"),
+        **_fields(shown, "delivery_time stale silent_regions next_pull_time create_time"),
+        **_fields(shown, "members silent_values family"),
+        "error": error,
+    },
+    "Import": {
+        **_fields(shown, "id stream revision source first_date last_date replace create_time withdraw_time"),
+        **_fields(hidden, "rows total_cases changed_rows notices"),  # Two deliveries can differ by one case.
+        "last_day": shown,
+        "off_map_cases": hidden,
+    },
+    "Hold": _fields(shown, "id source state create_time"),
+    "ListStreamsResponse": _fields(shown, "streams next_page_token"),
+    "ListImportsResponse": _fields(shown, "imports next_page_token"),
+    # Jobs and runs
+    "Job": {
+        **_fields(
+            shown,
+            "name stream options definition settings options_in_force settings_in_force "
+            "next_run_time create_time",
+        ),
+        **_fields(shown, "threshold watch_threshold is_family members family"),
+    },
+    "Run": {
+        **_fields(shown, "id job state slot_time repeats update_signals settings map map_version revision"),
+        **_fields(shown, "data_time stale attempts done total create_time start_time end_time"),
+        **_fields(shown, "settings_in_force start_date end_date significant_clusters"),
+        **_fields(unless_small("total_cases"), "total_cases null_reused result"),
+        **_fields(text, "warnings feed_warnings"),
+        "p_value": hidden,  # It is that of a cluster which may be small.
+        "error": error,
+    },
+    "Result": {
+        **_fields(
+            shown, "start_date end_date criterion barred_regions settings clusters history_periods whole_map"
+        ),
+        **_fields(unless_small("total_cases"), "total_cases null_reused"),
+        **_fields(hidden, "front objective_names isolines regions null_note"),
+        **_fields(shown, "threshold watch_threshold followed"),
+        "warnings": text,
+    },
+    "Threshold": _fields(shown, "signals_per_year score signals periods periods_left_out end_date period"),
+    "Zone": _ZONE,
+    "Cluster": {**_ZONE, **_fields(shown, "run_id job rank zone geometry")},
+    "ListJobsResponse": _fields(shown, "jobs next_page_token"),
+    "ListRunsResponse": _fields(shown, "runs next_page_token"),
+    "ListClustersResponse": _fields(shown, "clusters next_page_token"),
+    "ExportReportResponse": {"html": shown},  # It is drawn from a result that has been through these rules.
+    # Signals and alerts
+    "Signal": {
+        **_fields(shown, "id job state review cluster split_from merged_into misses unseen"),
+        **_fields(shown, "first_date create_time update_time owner outcome closed"),
+    },
+    "SignalEvent": {
+        **_fields(shown, "id signal_id job kind run_id cluster actor create_time owner outcome"),
+        "note": _note,
+    },
+    "Alert": {
+        **_fields(shown, "id kind stream job run_id signal_id attempts error create_time due_time send_time"),
+        "title": lambda title, _read, under: hide_in_title(title, under),
+        "body": lambda body, read, under: hide_in_alert(read("kind"), body, under),
+    },
+    "ListSignalsResponse": _fields(shown, "signals next_page_token last_event_id"),
+    "ListSignalEventsResponse": _fields(shown, "events next_page_token"),
+    "WatchSignalsResponse": _fields(shown, "event signal"),
+    "ListAlertsResponse": _fields(shown, "alerts next_page_token"),
+    # Single cases, which only a caller with the right to see them is given
+    "ListCasesResponse": _fields(shown, "cases next_page_token run_id since_run_id"),
+    "DescribeCasesResponse": _fields(shown, "differences batches warnings"),
+    "ListSetAsideRowsResponse": _fields(shown, "rows next_page_token"),
+    # Status
+    "Status": {
+        **_fields(shown, "version trouble streams jobs queued_runs running_runs unsent_alerts"),
+        **_fields(shown, "null_cache_bytes null_cache_hits null_cache_misses"),
+    },
+    "Trouble": {**_fields(text, "title detail"), "run_id": shown},
+    "StreamStatus": _fields(shown, "name delivery_time stale"),
+    "JobStatus": _fields(shown, "name success_time next_run_time"),
+}
+"""By the name of the message, table or class, and then of the field."""
+
+SHOWN_WHOLE = {
+    *("ScanSettings", "Settings", "JobOptions", "StreamOptions", "TableOptions"),  # As operators gave them
+    *("Timestamp", "Pair", "Texts", "ServerReflectionResponse"),
+    *("Case", "Member", "Difference", "SetAsideRow"),  # They need the right to see cases.
+    *("Row", "Standing", "Record", "Tally"),  # The console's too. They hold no count that is hidden.
+    *("Caller", "Page", "Field"),  # The console's own
+    *("Report", "Wording", "Choropleths"),  # They are made from a result that has been through the rules.
+}
+
+
+def rule_for(kind: str, name: str) -> Rule | None:
+    """None for a field that nobody has classified."""
+    return shown if kind in SHOWN_WHOLE else FIELDS.get(kind, {}).get(name)
+
+
+def visible(kind: str, name: str, read: Read, hide_under: int) -> Any:
+    """What a viewer gets of one field, or `HIDDEN`."""
+    return (rule_for(kind, name) or hidden)(read(name), read, hide_under)
+
+
+class SmallCount(int):
+    """Takes the place of a small count on a page. All are equal, and each is written as "fewer than 5"."""
+
+    hide_under: int
+
+    def __new__(cls, hide_under: int) -> "SmallCount":
+        count = super().__new__(cls, 1)
+        count.hide_under = hide_under
+        return count
+
+    def __format__(self, _spec: str = "") -> str:
+        return f"fewer than {self.hide_under}"
+
+    __str__ = __repr__ = __format__
+
+
+COUNTS = ("observed", "total_cases")
+"""The fields for which a page gets a `SmallCount`."""

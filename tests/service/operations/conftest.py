@@ -1,1 +1,0 @@
-from tests.service.operations.faults import hurried  # noqa: F401

@@ -1,0 +1,1 @@
+from tests.service.server.operations.faults import hurried  # noqa: F401

@@ -1,0 +1,237 @@
+"""Today, a signal's owner and outcome, and the pages of jobs and streams."""
+
+from dataclasses import replace
+from datetime import timedelta
+
+import pytest
+
+from paretoscan_service.store.access.tokens import create_token
+from paretoscan_service.v1 import jobs_pb2
+from tests.harness import table
+from tests.service.server.web.console import Console
+
+
+@pytest.fixture
+def console(site):
+    return Console(site.runtime)
+
+
+def listed(console, query=""):
+    return [int(row["data-signal"]) for row in console.page(f"/{query}").all("tr") if "data-signal" in row]
+
+
+def test_today_ranks_what_nobody_has_seen_first_and_filters_by_its_address(site, night, console):
+    site.add_job(max_regions=1)
+    night({"B2": 90, "F1": 70, "D5": 50})
+    assert listed(console) == [1, 2, 3]
+    site.cli("signals", "acknowledge", 1)
+    site.cli("signals", "assign", 2, "  Team   North ")
+    night({"B2": 90, "F1": 70, "D5": 50, "A6": 45})
+    assert listed(console) == [4, 2, 3, 1]
+    queries = [
+        "state=new",
+        "state=pending",
+        "owner=Team North",
+        "owner=(nobody)",
+        "area=d",
+        "area=GRID&job=nightly",
+    ]
+    assert [listed(console, f"?{query}") for query in queries] == [
+        [4],
+        [4, 2, 3],
+        [2],
+        [4, 3, 1],
+        [3],
+        [4, 2, 3, 1],
+    ]
+    assert "0 signals match" in console.page("/?area=nowhere").text
+    assert 'no state "late"' in console.page("/?state=late", 400).text
+    coloured = {
+        path["data-signals"]: path["class"]
+        for path in console.page("/").all("path")
+        if "data-signals" in path
+    }
+    assert coloured == {"1": "seen", "2": "waiting", "3": "waiting", "4": "new"}
+
+
+def test_today_marks_what_happened_since_this_browsers_last_visit(site, night, console):
+    site.add_job(max_regions=1)
+    night({"B2": 60, "F1": 60})
+    site.now -= timedelta(minutes=1)
+    assert "last visit" not in console.page("/").text
+    site.now += timedelta(minutes=1)
+    night({"B2": 60, "E5": 60})
+    for _ in range(2):
+        text = console.page("/").text
+        assert "1 opened or grew since your last visit, 24 hours ago" in text
+        assert "1 signal ended in the last two weeks before anyone had looked" in text
+
+
+def test_today_says_that_all_ran_on_fresh_counts_only_when_they_did(site, console):
+    site.add_grid()
+    for name in ("one", "two"):
+        site.add_job(name, schedule="0 13 * * *")
+    site.deliver(table("2026-03-01", 10))
+    assert "0 of 2 jobs ran on fresh counts; 2 not yet run." in console.page("/").text
+    site.tick(hours=1)
+    assert "All 2 jobs ran on fresh counts." in console.page("/").text
+    console.send("/jobs/two", "/jobs/two", action="pause")
+    assert "1 of 2 jobs ran on fresh counts; 1 paused." in console.page("/").text
+    site.tick(days=2)
+    assert "0 of 2 jobs ran on fresh counts; 1 on stale counts, 1 paused." in console.page("/").text
+    site.now += timedelta(days=20)
+    site.deliver(table("2026-03-02", 10))
+    site.tick(days=1)
+    text = console.page("/").text
+    assert "not an all-clear 0 of 2 jobs ran on fresh counts; 1 with a warning about the counts" in text
+
+
+def test_closed_signal_leaves_today_and_comes_back_if_it_grows(site, opened, night, console):
+    assert "closed with an outcome" in console.send("/signals/1", "/signals/1", 400, response="closed").text
+    console.send("/signals/1", "/signals/1", response="assigned", owner="<b>Ann")
+    page = console.send("/signals/1", "/signals/1", response="closed", outcome="nothing_found", actor="Bo")
+    assert "Closed as nothing found by Bo" in page.text
+    assert "Assigned to <b>Ann" in page.text
+    night({"B2": 60})
+    assert (listed(console), listed(console, "?state=closed")) == ([], [1])
+    night({"B2": 160})
+    assert "growing was closed: nothing found" in console.page("/").text
+    assert site.sql("SELECT kind FROM alerts ORDER BY id") == [("signal_opened",), ("signal_grew",)]
+    site.cli("signals", "close", 1, "--outcome", "known-already")
+    signal = site.cli("signals", "show", 1, "--format", "json").json
+    assert (signal["owner"], signal["outcome"], signal["review"]) == (
+        "<b>Ann",
+        "known_already",
+        "acknowledged",
+    )
+    actions = site.sql("SELECT action FROM audit_entries WHERE action LIKE '%Signal' ORDER BY id")
+    assert actions == [("AssignSignal",), ("CloseSignal",), ("CloseSignal",)]
+
+
+@pytest.mark.parametrize(("model", "setting"), [("poisson", "exclude"), ("forecast", "exclude_baseline")])
+def test_one_click_leaves_an_outbreak_out_of_later_baselines(site, console, model, setting):
+    def excluded():
+        job = site.client.jobs.GetJob(jobs_pb2.GetJobRequest(name="nightly"))
+        return [(list(one.regions), one.start_date, one.end_date) for one in getattr(job.settings, setting)]
+
+    def run(day, **cases):
+        site.deliver(table(day, 10, **cases))
+        return site.scan(update_signals=True)
+
+    site.add_grid()
+    site.add_job(
+        model=model, window=26, time="prospective", max_periods=2, history=0, method="upper-level-set"
+    )
+    site.deliver(table([f"2026-02-{day:02}" for day in range(1, 27)], 10))
+    run("2026-02-27", B2=70)
+    assert "First close signal 1" in site.cli("signals", "exclude", 1, status=2).err
+    console.send("/signals/1", "/signals/1", response="closed", outcome="outbreak")
+    run("2026-02-28", B2=70, B3=70)
+    for _ in range(2):
+        assert (
+            "It is left out of later baselines"
+            in console.send("/signals/1", "/signals/1", response="excluded").text
+        )
+    assert excluded() == [(["B2", "B3"], "2026-02-27", "2026-02-28")]
+    assert site.sql("SELECT count(*) FROM signal_events WHERE kind = 'excluded'") == [(1,)]
+    assert getattr(run("2026-03-01").settings, setting)[0].regions == ("B2", "B3")
+    assert "2 regions, 27 to 28 February 2026" in console.page("/jobs/nightly").text
+    console.send("/jobs/nightly", "/jobs/nightly", action="include", exclusion="2026-02-27..2026-02-28:B2,B3")
+    assert excluded() == []
+
+
+def test_job_page_gives_signals_a_year_their_outcomes_and_the_defaults_in_force(site, console):
+    site.add_grid("week")
+    site.add_job(max_regions=1)
+    for day, cases in [
+        ("2026-02-02", {"B2": 60, "F1": 60}),
+        ("2026-02-09", {}),
+        ("2026-02-16", {"E5": 60}),
+        ("2026-02-23", {}),
+    ]:
+        site.deliver(table(day, 10, **cases))
+        site.scan(update_signals=True)
+    site.cli("signals", "close", 1, "--outcome", "outbreak")
+    site.cli("signals", "close", 3, "--outcome", "data-artefact")
+    text = console.page("/jobs/nightly").text
+    assert "raised 3 signals: 39.1 a year" in text  # In 28 days.
+    assert "No outcome 2026310101" in text
+    assert "--min-cases2" in text
+    shown = site.cli("jobs", "show", "nightly").out.splitlines()
+    assert {"min cases: 2", "threshold: 0.05", "max regions: 1"} <= set(shown)
+    assert site.cli("runs", "list", "--format", "json").json[0]["settings_in_force"]["min_cases"] == 2
+
+
+def test_signal_page_has_each_regions_counts_the_whole_curve_and_the_map_of_each_run(site, night, console):
+    site.add_job(time="prospective", window=4, max_periods=2, history=0, method="upper-level-set")
+    for days in ((20, 21, 22), (25, 26, 27, 28)):
+        site.deliver(table([f"2026-02-{day}" for day in days], 10))
+    night({"B2": 90, "E5": 50})
+    night({"B2": 90, "B3": 170, "F1": 55})
+    (number,) = site.sql(
+        "SELECT signals.id FROM signals JOIN clusters ON clusters.id = cluster_id WHERE regions = '{F1}'"
+    )[0]
+    text = console.page(f"/signals/{number}").text
+    assert "RegionCasesExpected" in text
+    assert "F1 55" in text
+    assert "20 February 2026: 10 cases" in text
+    assert "23 February 2026: no delivery" in text
+    text = console.page("/signals/1").text
+    assert "B2: joined To 1 March 2026: 1 region" in text
+    assert "B2: keptB3: joined To 2 March 2026: 2 regions" in text
+
+
+def test_stream_page_shows_deliveries_and_what_was_refused_held_or_set_aside(site, console, tmp_path):
+    site.add_grid(inbox=tmp_path / "inbox", bad_rows="set-aside", replace=True)
+    days = [f"2026-02-{day}" for day in range(10, 28)]
+    site.client.import_counts("flu", site.file(table(days, 3) + "Z9,2026-02-27,4\n", "first.csv"))
+
+    def deliver(content, name, status=200):
+        with site.file(content, name).open("rb") as file:
+            return console.send("/streams/flu", "/streams/flu", status, file=(file, name)).text
+
+    assert "is empty" in deliver("", "none.csv", 400)
+    (tmp_path / "inbox" / "wrong.csv").write_text("no,table\nat,all\n")
+    for _ in range(3):
+        site.tick(minutes=1)
+    text = console.page("/streams/flu").text
+    for words in (
+        "10 February 2026: 108 cases",
+        "first.csv",
+        "1,944",
+        "1 row: unknown region",
+        "Refused WhenWhy",
+    ):
+        assert words in text
+    assert "thin.csv is held for review" in deliver(table(days, A1=3), "thin.csv")
+    assert "thin.csv discarded" in console.send("/streams/flu", "/holds/1", decision="discard").text
+
+    with site.database.transaction() as session:
+        secret = create_token(session, "viewer", "viewer", site.now)[1]
+    viewer = Console(replace(site.runtime, hide_under=5))
+    viewer.http.set_cookie("paretoscan_token", secret)
+    text = viewer.page("/streams/flu").text
+    assert "first.csv" in text
+    assert not any(words in text for words in ("108", "1,944", "no,table", "Z9", "1 row"))
+
+
+def test_a_member_of_a_family_is_named_for_its_disease_and_can_leave_out_an_outbreak(site, console):
+    site.add_grid(split_by="disease")
+    rows = table("2026-03-01", 10, B2=60).splitlines()[1:]
+    site.deliver(
+        "region,date,cases,disease\n"
+        + "".join(f"{row},{name}\n" for row in rows for name in ("Mumps", "Q fever"))
+    )
+    site.add_job("all")
+    site.scan("all.q-fever", update_signals=True)
+    text = console.page("/?job=all").text
+    assert ("Q fever: Region B2" in text, "of 2 jobs" in text) == (True, True)
+    assert "all.mumps" in console.page("/jobs/all").text
+    site.cli("signals", "close", 1, "--outcome", "outbreak")
+    site.cli("signals", "exclude", 1)
+    excluding = "SELECT name FROM jobs WHERE jsonb_array_length(settings->'exclude') > 0"
+    assert site.sql(excluding) == [("all.q-fever",)]
+    console.send(
+        "/jobs/all.q-fever", "/jobs/all.q-fever", action="include", exclusion="2026-03-01..2026-03-01:B2"
+    )
+    assert site.sql(excluding) == []
