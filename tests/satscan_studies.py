@@ -5,7 +5,7 @@ from datetime import date, timedelta
 import numpy as np
 
 from paretoscan import Scanner, Settings
-from paretoscan.inputs.satscan_parameters import read_parameters
+from paretoscan.inputs.satscan.parameters import read_parameters
 from paretoscan_service.cli.sources import load
 
 BASE = {

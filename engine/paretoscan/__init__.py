@@ -8,12 +8,12 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from paretoscan.inputs.faults import BadRowsError as BadRowsError
-    from paretoscan.inputs.maps import read_map as read_map
-    from paretoscan.inputs.points import Points as Points
-    from paretoscan.inputs.points import read_points as read_points
+    from paretoscan.inputs.geography.maps import read_map as read_map
+    from paretoscan.inputs.geography.points import Points as Points
+    from paretoscan.inputs.geography.points import read_points as read_points
     from paretoscan.inputs.questions import QuestionError as QuestionError
-    from paretoscan.inputs.tables import Table as Table
-    from paretoscan.inputs.tables import read_table as read_table
+    from paretoscan.inputs.tables.reader import read_table as read_table
+    from paretoscan.inputs.tables.table import Table as Table
     from paretoscan.models.settings import Settings as Settings
     from paretoscan.results.result import Cluster as Cluster
     from paretoscan.results.result import Result as Result
@@ -29,11 +29,11 @@ if TYPE_CHECKING:
 _MODULES = {
     "InputError": "terms.errors",
     "BadRowsError": "inputs.faults",
-    "read_map": "inputs.maps",
-    "Points": "inputs.points",
-    "read_points": "inputs.points",
-    "Table": "inputs.tables",
-    "read_table": "inputs.tables",
+    "read_map": "inputs.geography.maps",
+    "Points": "inputs.geography.points",
+    "read_points": "inputs.geography.points",
+    "Table": "inputs.tables.table",
+    "read_table": "inputs.tables.reader",
     "QuestionError": "inputs.questions",
     "Map": "terms.maps",
     "Cluster": "results.result",

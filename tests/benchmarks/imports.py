@@ -18,7 +18,7 @@ import numpy as np
 import pandas as pd
 from sqlalchemy import text
 
-from paretoscan.inputs.files import Upload
+from paretoscan.inputs.formats.files import Upload
 from paretoscan_service.feeds.deliveries import Delivery
 from paretoscan_service.feeds.imports import import_counts
 from paretoscan_service.store.database import Database

@@ -78,7 +78,7 @@ def _crosswalk(value: Any) -> Any:
     """Open a path where the options are written. The API carries only content, so a daemon opens none."""
     if isinstance(value, Crosswalk) or (isinstance(value, dict) and value.keys() == {"name", "table"}):
         return value
-    from paretoscan.inputs.crosswalks import load
+    from paretoscan.inputs.formats.crosswalks import load
 
     return load(value)
 

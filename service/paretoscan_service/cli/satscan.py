@@ -8,7 +8,7 @@ from typing import Any
 
 import grpc
 
-from paretoscan.inputs.satscan_parameters import Parameters, read_parameters
+from paretoscan.inputs.satscan.parameters import Parameters, read_parameters
 from paretoscan.models.settings import Settings
 from paretoscan.terms.errors import InputError
 from paretoscan.terms.periods import Calendar

@@ -10,7 +10,7 @@ from paretoscan_service.cli.terminal import say
 if TYPE_CHECKING:
     import pandas as pd
 
-    from paretoscan.inputs.satscan_parameters import Parameters
+    from paretoscan.inputs.satscan.parameters import Parameters
 
 
 def write_results(

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 import typer
 
 import paretoscan
-from paretoscan.inputs.satscan_parameters import read_parameters
+from paretoscan.inputs.satscan.parameters import read_parameters
 from paretoscan.models.settings import Settings
 from paretoscan.terms.errors import InputError, counted
 from paretoscan_service.cli.flags import flags

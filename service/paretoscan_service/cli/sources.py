@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, Self
 
 from pydantic import Field, model_validator
 
-from paretoscan.inputs.files import Upload, is_satscan
+from paretoscan.inputs.formats.files import Upload, is_satscan
 from paretoscan.inputs.options import Kind, MapOptions, PointOptions, TableOptions
 from paretoscan.inputs.questions import QuestionError, merged
 from paretoscan.models import model_class, models_using
@@ -20,7 +20,7 @@ from paretoscan.terms.periods import Calendar
 from paretoscan_service.cli.flags import Command, flags
 
 if TYPE_CHECKING:
-    from paretoscan.inputs.tables import Table
+    from paretoscan.inputs.tables.table import Table
     from paretoscan.terms.maps import Map
 
 _BASELINES: tuple[Kind, ...] = ("population", "controls", "expected")
@@ -132,7 +132,7 @@ def load(
         return _load_points(files, map_options | point_options, settings)
     if point_options:
         raise InputError(f"{flag(next(iter(point_options)))} is for --points.")
-    from paretoscan.inputs.maps import read_regions
+    from paretoscan.inputs.geography.maps import read_regions
 
     settings = _for_table("controls") | settings if files.controls else dict(settings)
     checked = Settings(**settings)
@@ -172,7 +172,7 @@ def _for_table(kind: str) -> dict[str, str]:
 
 
 def _load_points(files: Sources, options: dict[str, Any], settings: dict[str, Any]) -> Loaded:
-    from paretoscan.inputs.points import read_points
+    from paretoscan.inputs.geography.points import read_points
 
     estimated = options.get("point_population") == "apothem"
     settings = _for_table("population" if estimated else "controls") | settings
@@ -214,7 +214,7 @@ class _Reader:
     last_day: date | None = None
 
     def read(self, path: Path, kind: Kind, options: dict[str, Any], today: date) -> "Table":
-        from paretoscan.inputs.tables import read_table
+        from paretoscan.inputs.tables.reader import read_table
 
         suffix = {"cases": ".cas", "controls": ".ctl"}.get(kind, ".pop")
         strata = list(TableOptions(strata=options.get("strata", ())).strata)
@@ -273,14 +273,14 @@ class _Reader:
             ) from None
 
     def read_field(self, name: str) -> None:
-        from paretoscan.inputs.tables import read_field
+        from paretoscan.inputs.tables.reader import read_field
 
         self.loaded.tables.append(read_field(self.loaded.area, name))
         self.loaded.baseline["population"] = self.loaded.tables[-1].frame
 
     def find_population(self, cases: Path | None, own: dict[str, Any]) -> None:
         """With no flag for it, use a population that stands beside the cases, or else in the map."""
-        from paretoscan.inputs.values import headings
+        from paretoscan.inputs.texts import headings
 
         if cases is not None and (table := self.loaded.tables[0]).options.layout == "long":
             beside = headings.best(table.unused_columns, "population")

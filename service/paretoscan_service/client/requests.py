@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from paretoscan.inputs import limits
-from paretoscan.inputs.files import companions
+from paretoscan.inputs.formats.files import companions
 from paretoscan.inputs.options import MapOptions, PointOptions, TableOptions
 from paretoscan.models.settings import Settings
 from paretoscan.terms.errors import InputError, flag, listed

@@ -13,7 +13,7 @@ from sqlalchemy import select
 from sqlalchemy.orm import Session
 
 from paretoscan.inputs.faults import BadRowsError
-from paretoscan.inputs.files import Upload
+from paretoscan.inputs.formats.files import Upload
 from paretoscan.terms.errors import InputError, counted, listed
 from paretoscan_service.definitions.errors import NotFoundError, StateError
 from paretoscan_service.feeds.cases.comparison import LINE_LIST

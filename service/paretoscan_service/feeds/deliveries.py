@@ -12,10 +12,10 @@ from sqlalchemy.orm import Session
 import paretoscan
 from paretoscan import Map
 from paretoscan.inputs.faults import BadRowsError, NoRowsError
-from paretoscan.inputs.files import Upload
-from paretoscan.inputs.readings import differences
-from paretoscan.inputs.tables import Table
-from paretoscan.inputs.values import headings
+from paretoscan.inputs.formats.files import Upload
+from paretoscan.inputs.tables.readings import differences
+from paretoscan.inputs.tables.table import Table
+from paretoscan.inputs.texts import headings
 from paretoscan.terms.errors import InputError, flag, listed
 from paretoscan.terms.periods import FIRST_YEAR, WEEKDAYS, Calendar
 from paretoscan_service.feeds.counts import ROWS, as_rows

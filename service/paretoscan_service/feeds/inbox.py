@@ -17,7 +17,7 @@ from pathlib import Path
 from sqlalchemy import select
 from sqlalchemy.orm import Session
 
-from paretoscan.inputs.files import Upload
+from paretoscan.inputs.formats.files import Upload
 from paretoscan.terms.errors import InputError
 from paretoscan_service.alerts import announce
 from paretoscan_service.feeds.deliveries import Delivery

@@ -11,7 +11,7 @@ import pyarrow as pa
 from sqlalchemy import select
 from sqlalchemy.orm import Session
 
-from paretoscan.inputs.tables import Table
+from paretoscan.inputs.tables.table import Table
 from paretoscan.terms.errors import InputError
 from paretoscan_service.feeds.cases import comparison, set_aside
 from paretoscan_service.feeds.cases.versions import (

@@ -14,7 +14,7 @@ import pytest
 import shapely
 
 from paretoscan import InputError, read_map, read_points, read_table
-from paretoscan.inputs.satscan_parameters import read_parameters
+from paretoscan.inputs.satscan.parameters import read_parameters
 
 ROUNDS = int(os.environ.get("PARETOSCAN_TEST_ROUNDS", "40"))
 IDS = ["06037", "06059", "36061"]

@@ -13,8 +13,8 @@ import xlwt
 
 from paretoscan import InputError, read_table
 from paretoscan.inputs import limits
-from paretoscan.inputs.files import Upload
 from paretoscan.inputs.formats.charsets import to_utf8
+from paretoscan.inputs.formats.files import Upload
 
 TEXT = "município,date,cases\nSão Paulo,2024-03-04,12\nO'Brien,2024-03-11,1204\n"
 ROWS = ["06037,2024-03-04,12", "36061,2024-03-11,1204"]

@@ -9,7 +9,7 @@ import pytest
 import shapely
 
 from paretoscan import BadRowsError, InputError, Map, read_table
-from paretoscan.inputs.readings import differences
+from paretoscan.inputs.tables.readings import differences
 
 CASES = """id,zip,onset,reported,age,lab,status,surname
 a,06037,2024-03-04,2024-03-06,3,North,open,Secret

@@ -14,8 +14,8 @@ from shapely import box
 
 from paretoscan import BadRowsError, InputError, read_map
 from paretoscan.inputs import limits
-from paretoscan.inputs.files import Upload
-from paretoscan.inputs.tables import read_field
+from paretoscan.inputs.formats.files import Upload
+from paretoscan.inputs.tables.reader import read_field
 
 NAMES = ("São Paulo", "O'Brien <N> & S", "=1+1")
 

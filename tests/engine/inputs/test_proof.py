@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 from paretoscan import BadRowsError, InputError, Map, QuestionError, read_table, scan
-from paretoscan.inputs.readings import differences
+from paretoscan.inputs.tables.readings import differences
 
 
 def rows(header, *lines):

@@ -3,7 +3,7 @@ from datetime import date
 import pytest
 
 from paretoscan import BadRowsError, InputError, read_map
-from paretoscan.inputs.satscan_parameters import read_parameters
+from paretoscan.inputs.satscan.parameters import read_parameters
 
 
 @pytest.mark.parametrize(

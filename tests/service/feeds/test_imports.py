@@ -8,7 +8,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from paretoscan.inputs.files import Upload
+from paretoscan.inputs.formats.files import Upload
 from paretoscan_service.client import RowsRefusedError
 from paretoscan_service.feeds.counts import read_counts
 from paretoscan_service.feeds.deliveries import Delivery

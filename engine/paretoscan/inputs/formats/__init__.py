@@ -1,1 +1,1 @@
-"""Any file as a grid of text, or as a layer of shapes."""
+"""Any file as a grid of text."""

@@ -4,7 +4,7 @@ import codecs
 import re
 from collections.abc import Collection
 
-from paretoscan.inputs.values.headings import fold
+from paretoscan.inputs.texts.headings import fold
 from paretoscan.terms.errors import InputError
 
 _MARKS = (

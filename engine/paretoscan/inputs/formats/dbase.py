@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 
 from paretoscan.inputs.faults import damaged
-from paretoscan.inputs.files import File
 from paretoscan.inputs.formats.charsets import to_utf8
+from paretoscan.inputs.formats.files import File
 from paretoscan.terms.errors import InputError
 
 _VERSIONS = b"\x03\x30\x31\x32\x43\x63\x83\x8b\xf5"

@@ -12,13 +12,13 @@ import pyarrow.compute as pc
 
 from paretoscan.inputs import limits
 from paretoscan.inputs.faults import Fault, damaged
-from paretoscan.inputs.files import SATSCAN_SUFFIXES, File
 from paretoscan.inputs.formats.charsets import to_utf8
 from paretoscan.inputs.formats.dbase import is_dbase, read_dbase
 from paretoscan.inputs.formats.delimited import split
+from paretoscan.inputs.formats.files import SATSCAN_SUFFIXES, File
 from paretoscan.inputs.formats.workbooks import read_sheets
-from paretoscan.inputs.values import headings
-from paretoscan.inputs.values.cells import Cells, as_text
+from paretoscan.inputs.texts import headings
+from paretoscan.inputs.texts.cells import Cells, as_text
 from paretoscan.terms.errors import InputError, listed
 
 _SAMPLE_ROWS = 3000

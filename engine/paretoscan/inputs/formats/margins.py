@@ -12,9 +12,9 @@ import pyarrow.compute as pc
 from paretoscan.inputs.faults import BadRowsError, Fault
 from paretoscan.inputs.formats.delimited import HEAD_ROWS
 from paretoscan.inputs.formats.grids import Grid, taken
-from paretoscan.inputs.values import headings
-from paretoscan.inputs.values.cells import Cells
-from paretoscan.inputs.values.spellings import spell
+from paretoscan.inputs.texts import headings
+from paretoscan.inputs.texts.cells import Cells
+from paretoscan.inputs.texts.spellings import spell
 from paretoscan.terms.errors import InputError, counted
 
 IsRegion = Callable[[str], bool]

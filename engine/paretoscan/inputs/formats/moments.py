@@ -9,7 +9,7 @@ import pandas as pd
 import pyarrow as pa
 
 from paretoscan.inputs.formats.grids import Grid
-from paretoscan.inputs.values.cells import Cells
+from paretoscan.inputs.texts.cells import Cells
 
 _MOMENT = re.compile(r"\d{4}-\d\d-\d\d[T ](\d\d:\d\d(?::\d\d(?:\.\d+)?)?) ?(?:Z|UTC|[+-]\d\d(?::?\d\d)?)")
 

@@ -5,8 +5,8 @@ import os
 import re
 from typing import TYPE_CHECKING
 
-from paretoscan.inputs.files import FileSource, Upload, open_file
 from paretoscan.inputs.formats.charsets import to_utf8
+from paretoscan.inputs.formats.files import FileSource, Upload, open_file
 from paretoscan.terms.errors import InputError
 
 if TYPE_CHECKING:  # Every command imports this module, and must not wait for pandas.

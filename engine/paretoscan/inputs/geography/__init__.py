@@ -1,1 +1,1 @@
-"""From shapes and coordinates to regions and links."""
+"""Maps and points: from files of shapes and coordinates to regions and links."""

@@ -7,14 +7,14 @@ import pandas as pd
 import shapely
 
 from paretoscan.inputs import limits
-from paretoscan.inputs.files import File, FileSource, open_file
 from paretoscan.inputs.formats import grids
 from paretoscan.inputs.formats.charsets import to_utf8
+from paretoscan.inputs.formats.files import File, FileSource, open_file
 from paretoscan.inputs.formats.grids import Grid
 from paretoscan.inputs.formats.margins import trim
-from paretoscan.inputs.values import headings
-from paretoscan.inputs.values.cells import Cells, stacked
-from paretoscan.inputs.values.checks import Checks
+from paretoscan.inputs.texts import headings
+from paretoscan.inputs.texts.cells import Cells, stacked
+from paretoscan.inputs.texts.checks import Checks
 from paretoscan.inputs.values.numbers import is_number
 from paretoscan.inputs.values.regions import Regions
 from paretoscan.terms.errors import InputError, counted, listed

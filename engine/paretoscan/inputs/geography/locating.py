@@ -5,11 +5,11 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import shapely
 
-from paretoscan.inputs import coordinates
 from paretoscan.inputs.formats.grids import Grid
-from paretoscan.inputs.values import headings
-from paretoscan.inputs.values.cells import Cells
-from paretoscan.inputs.values.checks import Checks
+from paretoscan.inputs.geography.geometry import coordinates
+from paretoscan.inputs.texts import headings
+from paretoscan.inputs.texts.cells import Cells
+from paretoscan.inputs.texts.checks import Checks
 from paretoscan.inputs.values.numbers import read_numbers
 from paretoscan.terms.errors import InputError
 from paretoscan.terms.maps import Map

@@ -8,7 +8,7 @@ from typing import TypeAlias
 import numpy as np
 import pandas as pd
 
-from paretoscan.inputs.files import FileSource
+from paretoscan.inputs.formats.files import FileSource
 from paretoscan.inputs.formats.ragged import read_lines
 from paretoscan.terms.errors import InputError, counted
 from paretoscan.terms.maps import Map, distances_between

@@ -6,12 +6,12 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from paretoscan.inputs import coordinates
-from paretoscan.inputs.formats.layers import Layer
+from paretoscan.inputs.geography.geometry import coordinates
+from paretoscan.inputs.geography.layers import Layer
 from paretoscan.inputs.options import MapOptions
-from paretoscan.inputs.values import headings
-from paretoscan.inputs.values.cells import Cells, as_text
-from paretoscan.inputs.values.checks import Checks
+from paretoscan.inputs.texts import headings
+from paretoscan.inputs.texts.cells import Cells, as_text
+from paretoscan.inputs.texts.checks import Checks
 from paretoscan.inputs.values.numbers import is_number, read_numbers
 from paretoscan.terms.errors import InputError, listed
 

@@ -1,1 +1,1 @@
-"""The parts of reading a SaTScan parameter file."""
+"""SaTScan's parameter files. `parameters.py` reads one."""

@@ -6,8 +6,8 @@ from datetime import date
 from pathlib import Path
 from typing import Any
 
-from paretoscan.inputs.files import open_file
 from paretoscan.inputs.formats.charsets import to_utf8
+from paretoscan.inputs.formats.files import open_file
 from paretoscan.terms.errors import InputError, flag
 
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from datetime import date
 from pathlib import Path, PureWindowsPath
 
-from paretoscan.inputs.files import open_file
+from paretoscan.inputs.formats.files import open_file
 from paretoscan.inputs.formats.ragged import Line, read_lines
 from paretoscan.inputs.satscan.entries import Entries
 from paretoscan.terms.errors import InputError, counted
@@ -93,7 +93,7 @@ class Source:
         import shapely
 
         from paretoscan.inputs.formats import grids
-        from paretoscan.inputs.formats.layers import read_layer
+        from paretoscan.inputs.geography.layers import read_layer
         from paretoscan.inputs.options import MapOptions
 
         layer = read_layer(self.path, MapOptions())

@@ -1,1 +1,1 @@
-"""What the text of a heading or a cell means: an id, a date or a number."""
+"""What a column of cells means under the options: regions, dates or numbers."""

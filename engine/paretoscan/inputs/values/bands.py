@@ -6,8 +6,8 @@ from bisect import bisect_right
 from collections.abc import Sequence
 from itertools import pairwise
 
-from paretoscan.inputs.values.cells import Cells
-from paretoscan.inputs.values.headings import is_unknown
+from paretoscan.inputs.texts.cells import Cells
+from paretoscan.inputs.texts.headings import is_unknown
 
 UNKNOWN = "unknown"
 

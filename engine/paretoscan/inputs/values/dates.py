@@ -8,11 +8,11 @@ from datetime import date, timedelta
 import numpy as np
 
 from paretoscan.inputs.options import DateOrder, Kind, TableOptions
-from paretoscan.inputs.values.cells import Cells
-from paretoscan.inputs.values.checks import Checks
+from paretoscan.inputs.texts.cells import Cells
+from paretoscan.inputs.texts.checks import Checks
+from paretoscan.inputs.texts.headings import fit, fold, is_unknown, words
+from paretoscan.inputs.texts.spellings import Spelling, spell_all
 from paretoscan.inputs.values.days import check_ranges, check_week_53, covered, first_day, length_of, ordered
-from paretoscan.inputs.values.headings import fit, fold, is_unknown, words
-from paretoscan.inputs.values.spellings import Spelling, spell_all
 from paretoscan.terms.errors import InputError
 from paretoscan.terms.periods import FIRST_YEAR, LAST_YEAR, WEEKDAYS, Period, Weekday
 

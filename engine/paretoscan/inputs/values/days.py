@@ -6,9 +6,9 @@ from datetime import date, timedelta
 import numpy as np
 
 from paretoscan.inputs.options import DateOrder
-from paretoscan.inputs.values.cells import Cells
-from paretoscan.inputs.values.checks import Checks
-from paretoscan.inputs.values.spellings import Spelling, spell
+from paretoscan.inputs.texts.cells import Cells
+from paretoscan.inputs.texts.checks import Checks
+from paretoscan.inputs.texts.spellings import Spelling, spell
 from paretoscan.terms.periods import Calendar, Period, Weekday
 
 

@@ -8,9 +8,9 @@ import numpy as np
 
 from paretoscan.inputs import limits
 from paretoscan.inputs.options import Decimal, Kind, TableOptions
-from paretoscan.inputs.values.cells import Cells
-from paretoscan.inputs.values.checks import Checks
-from paretoscan.inputs.values.headings import fold
+from paretoscan.inputs.texts.cells import Cells
+from paretoscan.inputs.texts.checks import Checks
+from paretoscan.inputs.texts.headings import fold
 from paretoscan.terms.errors import counted, listed
 
 

@@ -8,9 +8,9 @@ from itertools import islice, product
 
 import numpy as np
 
-from paretoscan.inputs.values.cells import Cells, joined
-from paretoscan.inputs.values.checks import Checks
-from paretoscan.inputs.values.headings import fold
+from paretoscan.inputs.texts.cells import Cells, joined
+from paretoscan.inputs.texts.checks import Checks
+from paretoscan.inputs.texts.headings import fold
 from paretoscan.terms.errors import counted
 
 UNKNOWN, AMBIGUOUS = -1, -2

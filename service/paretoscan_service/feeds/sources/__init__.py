@@ -8,7 +8,7 @@ from urllib.parse import urlsplit
 
 import httpx
 
-from paretoscan.inputs.files import Upload
+from paretoscan.inputs.formats.files import Upload
 from paretoscan.terms.errors import InputError
 from paretoscan_service.definitions.credentials import conceal
 from paretoscan_service.definitions.errors import UnavailableError

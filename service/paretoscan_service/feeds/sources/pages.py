@@ -10,7 +10,7 @@ from typing import Any, Protocol
 import httpx
 import pyarrow as pa
 
-from paretoscan.inputs.values.cells import as_text
+from paretoscan.inputs.texts.cells import as_text
 from paretoscan_service.definitions.errors import UnavailableError
 from paretoscan_service.feeds.sources.web import Answer, Web
 

@@ -7,7 +7,7 @@ from itertools import count
 from pathlib import Path
 
 from paretoscan.inputs.faults import BadRowsError
-from paretoscan.inputs.files import Upload
+from paretoscan.inputs.formats.files import Upload
 from paretoscan_service.v1.files_pb2 import Fault, File, RowErrors
 
 _MOST_ROWS, _MOST_VALUES = 10_000, 1_000

@@ -12,10 +12,10 @@ from sqlalchemy.orm import Session
 
 import paretoscan
 from paretoscan import Map, Settings
-from paretoscan.inputs.files import Upload
-from paretoscan.inputs.formats.layers import read_layer
+from paretoscan.inputs.formats.files import Upload
+from paretoscan.inputs.geography.layers import read_layer
 from paretoscan.inputs.options import MapOptions, TableOptions
-from paretoscan.inputs.structure.sheets import data_rows
+from paretoscan.inputs.tables.structure.sheets import data_rows
 from paretoscan.inputs.values.regions import Regions
 from paretoscan.models.study.tidy import tidy
 from paretoscan.models.study.timeline import make_timeline

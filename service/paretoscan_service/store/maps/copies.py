@@ -10,7 +10,7 @@ from sqlalchemy import select
 from sqlalchemy.orm import Session
 
 from paretoscan import Map
-from paretoscan.inputs.geography import polygons
+from paretoscan.inputs.geography.geometry import polygons
 from paretoscan_service.store.maps.contents import load_content
 from paretoscan_service.store.maps.geometry_columns import region_shapes
 from paretoscan_service.store.maps.sources import MapContent

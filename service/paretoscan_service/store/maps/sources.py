@@ -11,9 +11,9 @@ import shapely
 
 import paretoscan
 from paretoscan import Map
-from paretoscan.inputs.files import FileSource
+from paretoscan.inputs.formats.files import FileSource
 from paretoscan.inputs.options import Kind
-from paretoscan.inputs.tables import read_field
+from paretoscan.inputs.tables.reader import read_field
 from paretoscan.terms.errors import InputError
 
 

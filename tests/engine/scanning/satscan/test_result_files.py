@@ -4,7 +4,7 @@ import geopandas
 import pytest
 
 from paretoscan import InputError
-from paretoscan.inputs.satscan_parameters import read_parameters
+from paretoscan.inputs.satscan.parameters import read_parameters
 from tests.harness import command
 from tests.satscan_studies import write_parameters
 

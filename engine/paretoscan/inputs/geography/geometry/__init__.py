@@ -1,0 +1,1 @@
+"""Work on shapes and coordinates, whatever file they came from."""

@@ -1,0 +1,1 @@
+"""Tables of counts and line lists. `reader.py` has the steps that every reading takes."""

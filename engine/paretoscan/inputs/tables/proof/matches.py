@@ -1,0 +1,164 @@
+"""Evidence that a column's ids are the map's, and do not only happen to look like them."""
+
+from collections.abc import Iterator
+from itertools import chain
+
+import numpy as np
+
+from paretoscan.inputs.formats.grids import Grid
+from paretoscan.inputs.questions import QuestionError, only
+from paretoscan.inputs.tables.entries import Entries
+from paretoscan.inputs.tables.proof import meanings
+from paretoscan.inputs.tables.structure import columns
+from paretoscan.inputs.tables.structure.records import Request
+from paretoscan.inputs.texts import headings
+from paretoscan.inputs.texts.spellings import spell
+from paretoscan.inputs.values.numbers import is_count
+from paretoscan.inputs.values.regions import Regions
+from paretoscan.terms.errors import InputError, counted, listed
+
+# Fewer unknown ids than this are a nation's total and a row for "unknown", not a sign of the wrong map.
+_FEW_IDS = 4
+
+
+def check_match(entries: Entries, request: Request) -> None:
+    cells, known = entries.records.region, entries.region >= 0
+    is_known = np.bincount(cells.codes, known, len(cells.values)) > 0
+    matched = [text for text, found in zip(cells.values, is_known, strict=True) if found]
+    unknown = [text for text, found in zip(cells.values, is_known, strict=True) if text and not found]
+    if not matched or request.options.crosswalk or entries.records.understood["xy_columns"]:
+        return
+    could_be_chance = request.regions.are_small_numbers(matched)
+    if could_be_chance and (doubt := _doubt(entries, matched, unknown, request)):
+        raise InputError(
+            f"{entries.records.spare.name}: {listed(matched, 4)} {_under(entries)} are ids of the map, but "
+            f"any small numbers would be, and {doubt}. {_cure(entries, request)}"
+        )
+    if unknown and all(map(request.regions.has_name, matched[:100])):
+        _check_namesakes(entries, is_known)
+    if not request.options.skip_unknown:
+        return
+    lost = unknown if could_be_chance else _not_elsewhere(unknown, request.regions)
+    share = cells.where(set(lost).__contains__).mean() if len(lost) >= _FEW_IDS else 0
+    found, regions = len(np.unique(entries.region[known])) if share else 0, len(request.regions.ids)
+    # A table of a whole country loses most of its rows on the map of one state, but then fills that map.
+    if share and found < regions / 2 and (share > 0.5 or len(lost) >= found / 2):
+        raise InputError(
+            f"{entries.records.spare.name}: only {found:,} of the map's {counted(regions, 'region')} are "
+            f"found {_under(entries)}, and {share:.0%} of the rows have other ids, such as "
+            f"{listed(lost, 4)}. That is too poor a match for --skip-unknown. {_cure(entries, request)} If "
+            "the table covers more than the map, choose its rows with --only."
+        )
+
+
+def _check_namesakes(entries: Entries, is_known: np.ndarray) -> None:
+    """In a table of a whole country, a town of another state may have the name of one on the map.
+
+    `is_known` says which of the distinct names are on the map.
+    """
+    spare, names = entries.records.spare, entries.records.region
+    for i, heading in enumerate(spare.headings):
+        if not 1 < len(spare.sample(i)) <= len(names.values) / 4 or meanings.is_trait(heading):
+            continue
+        cells = entries.records.cells(i)
+        name, value = np.divmod(
+            np.unique(names.codes.astype(np.int64) * len(cells.values) + cells.codes), len(cells.values)
+        )
+        places, found = np.bincount(value), np.bincount(value, is_known[name])
+        is_inside, is_outside = found > 0.7 * places, (found < 0.3 * places) & (places > _FEW_IDS)
+        is_covered = found[is_inside].sum() > 0.7 * is_known.sum() and len(name) < 1.5 * len(names.values)
+        if is_covered and len(strays := np.flatnonzero(is_outside[value] & is_known[name])):
+            inside = [cells.values[at] for at in np.flatnonzero(is_inside)]
+            raise QuestionError(
+                f"{spare.name}: the regions are matched by name, and the map seems to be of {listed(inside)} "
+                f'under "{heading}". But "{names.values[name[strays[0]]]}" of '
+                f'"{cells.values[value[strays[0]]]}" would be counted as its namesake there.',
+                only(heading, *inside),
+            )
+
+
+def _under(entries: Entries) -> str:
+    heading = entries.records.understood["region_column"]
+    return f'under "{heading}"' if heading else "in the headings"
+
+
+def _doubt(entries: Entries, matched: list[str], unknown: list[str], request: Request) -> str | None:
+    """Why small numbers that match the map's ids may be something else."""
+    records, regions = entries.records, request.regions
+    heading, spare = records.understood["region_column"], records.spare
+    if heading is None:
+        return None
+    distinct = len(matched) + len(unknown)
+    for other, named in _by_names(entries, request):
+        both = (named >= 0) & (entries.region >= 0)
+        if (named == entries.region)[both].sum() > both.sum() / 2:
+            return None
+        if len(np.unique(named[both])) >= len(matched) / 2:
+            return f'the names under "{other}" are those of other regions'
+    if request.options.region_column or headings.fold(heading) in ("region", "region id"):
+        return None
+    is_place = meanings.is_place(heading)
+    is_id = headings.fits(heading, "id")
+    is_serial = records.region.values == [str(i + 1) for i in range(len(entries))]
+    numbers_rows = is_serial and not is_place and (records.count is None or not is_id)
+    for i, other in enumerate(spare.headings):
+        if not (meanings.is_place(other) or (not is_place and _is_text(spare, i, heading))):
+            continue
+        # A column with fewer values is a coarser place, and one with as many may just name these ids.
+        number = len(records.cells(i).values)
+        if (
+            number > distinct
+            or (number > 1 and numbers_rows)
+            or (number == distinct > 1 and not (is_place or is_id) and meanings.is_place(other))
+        ):
+            return f'"{other}" seems to name the regions in another way'
+    if unknown and not (is_place or headings.fits(heading, "id") or heading == "1"):
+        return "the column has other numbers too"
+    if _FEW_IDS < distinct < len(regions.ids) / 2 and set(matched) == {str(i + 1) for i in range(distinct)}:
+        return f"they are just the first {distinct:,} of its {len(regions.ids):,}"
+    return None
+
+
+def _by_names(entries: Entries, request: Request) -> Iterator[tuple[str, np.ndarray]]:
+    """Each spare column that has names of the map, from any of its fields, and the region of each entry."""
+    spare = entries.records.spare
+    texts = [
+        i
+        for i in range(len(spare.headings))
+        if len(spare.sample(i)) > 1 and columns.share(spare, i, is_count) < 0.5
+    ]
+    for names in (
+        chain([request.regions.names], (cells for _, cells in request.fields_of_ids())) if texts else ()
+    ):
+        regions = Regions(request.regions.ids, names)
+        for i in texts:
+            if columns.share(spare, i, regions.has_name) > 0.5:
+                cells = entries.records.cells(i)
+                yield (
+                    spare.headings[i],
+                    np.array([regions.find(text)[0] for text in cells.values])[cells.codes],
+                )
+
+
+def _is_text(spare: Grid, column: int, beside: str) -> bool:
+    """Whether a column could hold places, in a table where nothing is called a region or an id."""
+    is_other = meanings.is_trait(spare.headings[column]) or headings.fits(beside, "id")
+    return not is_other and columns.share(spare, column, lambda text: is_count(text) or spell(text)) < 0.5
+
+
+def _not_elsewhere(unknown: list[str], regions: Regions) -> list[str]:
+    """The ids that could have been the map's. All of one state's codes start alike, and others do not."""
+    start = regions.ids[0][:2]
+    if regions.ids[-1][:2] != start or not any(map(str.isdigit, regions.ids[0])):
+        return unknown
+    return [text for text in unknown if text.startswith(start) or not any(map(str.isdigit, text))]
+
+
+def _cure(entries: Entries, request: Request) -> str:
+    spare, heading = entries.records.spare, entries.records.understood["region_column"] or ""
+    texts = {heading: entries.records.region.values} | {
+        h: spare.sample(i) for i, h in enumerate(spare.headings)
+    }
+    return (
+        request.better_field(texts) or "Check the map's --id-field, and name the column with --region-column."
+    )
