@@ -34,7 +34,7 @@ class Counts(NamedTuple):
     cases: np.ndarray
     expected: np.ndarray
     windows: np.ndarray
-    """The allowed runs of periods, as pairs of columns to subtract."""
+    """The allowed windows, as pairs of columns to subtract."""
     blocked: np.ndarray
     """Regions that no zone may hold."""
 

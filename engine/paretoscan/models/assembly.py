@@ -3,8 +3,8 @@
 import numpy as np
 
 from paretoscan.models import models_using
+from paretoscan.models.data_sets import expect_data_sets
 from paretoscan.models.interface import Model
-from paretoscan.models.streams import expect_streams
 from paretoscan.models.study.checks import absent_regions, check_counts
 from paretoscan.models.study.empty_regions import unlinked_regions
 from paretoscan.models.study.evidence import Evidence
@@ -58,7 +58,7 @@ def make_study(
     evidence = Evidence(area, settings, tables, timeline, searched, model.strata(tables, warnings))
     absent = absent_regions(evidence, warnings)
     is_summed = model.own_score or summing_subject(settings)
-    expectation = expect_streams(model, evidence, windows) if is_summed else model.expect(evidence)
+    expectation = expect_data_sets(model, evidence, windows) if is_summed else model.expect(evidence)
     warnings += [*expectation.warnings, *check_counts(evidence, expectation, model.weighs_periods)]
     counts = evidence.cases
     return Study(
@@ -79,7 +79,7 @@ def make_study(
 
 
 def checked_windows(area: Map, timeline: Timeline | None, model: Model) -> tuple[np.ndarray, int]:
-    """The runs of periods that a cluster may have, and how many periods they reach. It needs no cases."""
+    """The windows that a cluster may have, and how many periods they reach. It needs no cases."""
     settings = model.settings
     if timeline and timeline.length * len(area) > _MAX_CELLS:
         raise InputError(f"Regions × periods is over {_MAX_CELLS:,}. Use --from, --to or a longer --period.")
@@ -93,7 +93,7 @@ def checked_windows(area: Map, timeline: Timeline | None, model: Model) -> tuple
     ):
         if unknown := {region for outbreak in outbreaks for region in outbreak.regions} - set(area.ids):
             raise InputError(f"{option} names regions that are not on the map: {listed(sorted(unknown))}.")
-    windows = make_windows(timeline, settings, model.longest_run)
+    windows = make_windows(timeline, settings, model.longest_window)
     searched = int(windows.max()) if settings.timed else 0
     if searched * len(area) > _MAX_SEARCHED_CELLS:
         raise InputError(

@@ -26,7 +26,7 @@ class Model(ABC):
     knows_people_at_risk: ClassVar[bool] = True
     """If so, a region that expects no case has no data. If not, it has merely had no case yet."""
     learns: ClassVar[bool] = False
-    """Whether the window is only the most history to learn from. Such a model warns itself of too little."""
+    """Whether the window is only the longest baseline to learn from. Such a model warns of a short one."""
     own_score: ClassVar[bool] = False
     """If so, it scores zones by `Sums` of its own, and not by observed and expected cases."""
     counts_cases: bool = True
@@ -45,7 +45,7 @@ class Model(ABC):
         """Values for settings that are None. They outrank the method's own."""
         return {}
 
-    def longest_run(self, period: Period, scanned: int) -> int:
+    def longest_window(self, period: Period, scanned: int) -> int:
         """The most periods in a cluster, when --max-periods is not given."""
         return scanned // 2
 

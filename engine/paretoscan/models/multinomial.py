@@ -53,7 +53,7 @@ class Categories(Observations):
     directed = False
 
     def __init__(self, evidence: Evidence, outcomes: np.ndarray, names: np.ndarray) -> None:
-        """`names` are those of every stream, so that all have the same channels."""
+        """`names` are those of every data set, so that all have the same channels."""
         if len(names) > MOST_CATEGORIES:
             raise InputError(
                 f'"{evidence.settings.outcome}" has {len(names):,} categories, and the most is '
@@ -92,5 +92,5 @@ class Multinomial(OutcomeModel):
         return super().objection()
 
     def sums(self, evidence: Evidence) -> Sums:
-        names = np.unique(labels(evidence.all_streams, "outcome"))
+        names = np.unique(labels(evidence.all_data_sets, "outcome"))
         return Categories(evidence, labels(evidence, "outcome"), names)

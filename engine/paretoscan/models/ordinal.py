@@ -47,5 +47,5 @@ class Ordinal(OutcomeModel):
     subject = "values"
 
     def sums(self, evidence: Evidence) -> Sums:
-        names = np.unique(numbers(evidence.all_streams, "outcome"))
+        names = np.unique(numbers(evidence.all_data_sets, "outcome"))
         return Grades(evidence, numbers(evidence, "outcome"), names)

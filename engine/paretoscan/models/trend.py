@@ -17,7 +17,7 @@ from paretoscan.models.study.draws import RegionDraws
 from paretoscan.models.study.evidence import Evidence
 from paretoscan.models.study.expectation import Expectation
 from paretoscan.models.study.observations import normal_guide
-from paretoscan.models.study.sums import Figures, Guide, Steps, Streams, Sums
+from paretoscan.models.study.sums import DataSets, Figures, Guide, Steps, Sums
 from paretoscan.terms.errors import InputError
 
 _CASES, _TIMES, _REGIONS, _MAP_TIMES, _MAP_GAIN, _EXPOSURE = range(6)
@@ -135,4 +135,4 @@ class Trend(Poisson):
         if timeline is None or not evidence.dated or np.count_nonzero(evidence.cases.any(axis=1)) < 2:
             raise InputError("--model trend needs dated cases in at least two periods.")
         trends = Trends(evidence.cases, counts.shares, years_in_period(timeline) * (timeline.length - 1))
-        return replace(counts, draws=Streams([trends], []), stand_in=None)
+        return replace(counts, draws=DataSets([trends], []), stand_in=None)

@@ -11,7 +11,7 @@ from paretoscan.models.interface import Model
 from paretoscan.models.study.draws import RegionDraws
 from paretoscan.models.study.evidence import Evidence
 from paretoscan.models.study.expectation import Expectation, normalised
-from paretoscan.models.study.sums import Figures, Guide, Steps, Streams, Sums
+from paretoscan.models.study.sums import DataSets, Figures, Guide, Steps, Sums
 
 _CASES, _TIME, _ALL_CASES, _ALL_TIME = range(4)
 
@@ -91,5 +91,5 @@ class Uniform(Model):
         assert evidence.timeline is not None
         days, totals = np.diff(evidence.timeline.edges())[:, None] * evidence.included, evidence.cases.sum(0)
         shares, searched = normalised(normalised(days, axis=0) * totals), evidence.searched
-        streams = Streams([OwnRates(evidence.cases, days, searched)], [])
-        return Expectation(shares, normalised(totals), shares[-searched:], totals.astype(float), streams)
+        data_sets = DataSets([OwnRates(evidence.cases, days, searched)], [])
+        return Expectation(shares, normalised(totals), shares[-searched:], totals.astype(float), data_sets)

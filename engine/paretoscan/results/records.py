@@ -44,7 +44,7 @@ class Part(BaseModel):
 
 
 class Zone(BaseModel):
-    """A set of regions over a run of periods, with its evidence."""
+    """A set of regions over a span of periods, with its evidence."""
 
     regions: list[str]
     """The ids of its regions."""

@@ -6,16 +6,16 @@ from pathlib import Path
 import numpy as np
 
 from paretoscan.models.settings import Settings
-from paretoscan.models.study.sums import Streams
+from paretoscan.models.study.sums import DataSets
 from paretoscan.search.methods.by_window import SpanningTree, UpperLevelSet
 from paretoscan.search.methods.ellipses import Circular, Elliptic
 from paretoscan.search.methods.flexible import Flexible, RestrictedFlexible, check_flexible
 from paretoscan.search.methods.genetic import Genetic
-from paretoscan.search.methods.given_circles import Charted, check_nearness
+from paretoscan.search.methods.given_circles import GivenCircles, check_nearness
 from paretoscan.search.methods.round_first import RoundFirst
 from paretoscan.search.methods.zone_lists import ZoneList
 from paretoscan.search.problem import CHUNK, Method, Problem, Sample, Tick
-from paretoscan.search.sums.genetic import Steered
+from paretoscan.search.sums.genetic import RescoredGenetic
 from paretoscan.search.sums.methods import Listed, Seasonal, Temporal
 from paretoscan.terms.digests import source_digest
 from paretoscan.terms.errors import InputError
@@ -72,13 +72,13 @@ def check_zones(people: np.ndarray, settings: Settings) -> None:
 
 def make_method(problem: Problem, tick: Tick = lambda: None) -> Method:
     settings = problem.settings
-    is_summed, kind = isinstance(problem.draws, Streams), _METHODS[settings.method]
+    is_summed, kind = isinstance(problem.draws, DataSets), _METHODS[settings.method]
     if kind is Genetic and is_summed:
-        return Steered(problem, tick)
+        return RescoredGenetic(problem, tick)
     if problem.score.weighed and settings.method in FRONT_METHODS:
         return RoundFirst(problem, tick)
     if kind is Circular and problem.nearness:
-        kind = Charted
+        kind = GivenCircles
     method = (RestrictedFlexible if settings.max_mid_p else kind)(problem, tick)
     return Listed(method, tick) if is_summed and isinstance(method, ZoneList) else method
 

@@ -11,7 +11,7 @@ from paretoscan_service.feeds.counts import read_counts, stood_at
 from paretoscan_service.store.tables import Count, Stream
 
 _PERIODS = 42
-_LEAST_HISTORY = 4
+_LEAST_PERIODS = 4
 _STEADY_SHARE = 0.9
 _LEAST_MISSING_CASES = 15.0
 
@@ -51,8 +51,8 @@ def has_dried_up(session: Session, stream: Stream, revision: int, first_date: da
         stood_at(stream, revision), Count.date >= calendar.first_day(first)
     )
     totals = session.scalars(query.group_by(Count.date).order_by(Count.date)).all()
-    steady = len(totals) >= max(_LEAST_HISTORY, _STEADY_SHARE * (last - first + 1))
-    missing = min(totals[-_LEAST_HISTORY:]) * (calendar.number(last_date) - last)
+    steady = len(totals) >= max(_LEAST_PERIODS, _STEADY_SHARE * (last - first + 1))
+    missing = min(totals[-_LEAST_PERIODS:]) * (calendar.number(last_date) - last)
     return steady and missing >= _LEAST_MISSING_CASES
 
 
@@ -63,11 +63,11 @@ def has_stopped(cases: np.ndarray) -> np.ndarray:
     both at its lowest recent count and at its lowest recent share of the map's cases.
     """
     regions, periods = cases.shape
-    history = periods - np.argmax(cases[:, ::-1] > 0, axis=1)  # Periods up to its last case
-    recent = np.maximum(history[:, None] - 1 - np.arange(_LEAST_HISTORY), 0)
+    reported = periods - np.argmax(cases[:, ::-1] > 0, axis=1)  # Periods up to its last case
+    recent = np.maximum(reported[:, None] - 1 - np.arange(_LEAST_PERIODS), 0)
     own, totals = cases[np.arange(regions)[:, None], recent], cases.sum(axis=0)
-    since = totals.sum() - np.cumsum(totals)[history - 1]
-    by_pace = own.min(axis=1) * (periods - history)
+    since = totals.sum() - np.cumsum(totals)[reported - 1]
+    by_pace = own.min(axis=1) * (periods - reported)
     by_share = (own / np.maximum(totals[recent], 1)).min(axis=1) * since
-    steady = (history >= _LEAST_HISTORY) & ((cases > 0).sum(axis=1) >= _STEADY_SHARE * history)
+    steady = (reported >= _LEAST_PERIODS) & ((cases > 0).sum(axis=1) >= _STEADY_SHARE * reported)
     return np.asarray(steady & (np.minimum(by_pace, by_share) >= _LEAST_MISSING_CASES))

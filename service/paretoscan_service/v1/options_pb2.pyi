@@ -181,7 +181,7 @@ class ScanSettings(_message.Message):
     exact_null: _builtins.bool
     """Build the null for this very total, not on the ladder."""
     time: _builtins.str
-    """Scan space alone, clusters that reach the last period, or any run of periods. One of: none, prospective,
+    """Scan space alone, clusters that reach the last period, or any span of periods. One of: none, prospective,
     retrospective.
     """
     period: _builtins.str
@@ -253,7 +253,7 @@ class ScanSettings(_message.Message):
     max_size_share: _builtins.float
     """Largest share of the map's `sizes` in a circle."""
     include_temporal: _builtins.bool
-    """Also try the whole map, in each run of periods."""
+    """Also try the whole map, in each span of periods."""
     include_spatial: _builtins.bool
     """Also try each zone over all the periods."""
     repeat_places: _builtins.bool

@@ -144,7 +144,7 @@ Global___Result: _TypeAlias = Result  # noqa: Y015
 
 @_typing.final
 class Zone(_message.Message):
-    """A set of regions over a run of periods, with its evidence."""
+    """A set of regions over a span of periods, with its evidence."""
 
     DESCRIPTOR: _descriptor.Descriptor
 

@@ -1,6 +1,6 @@
-"""The forecast model: each region is judged against what its own history says is usual.
+"""The forecast model: each region is judged against what its own baseline says is usual.
 
-`docs/forecast.md` gives the method. `history` picks what may be learned from, `patterns`, `shares` and
+`docs/forecast.md` gives the method. `series` picks what may be learned from, `patterns`, `shares` and
 `spread` learn it, and `weighing` puts the latest periods on a scale that one null for the map can judge.
 """
 
@@ -44,8 +44,8 @@ class Forecast(Model):
         wide = (*FRONT_METHODS, "circular", "elliptic", "spanning-tree", "upper-level-set")
         return {"max_regions": _MAX_REGIONS} if self.settings.method in wide else {}
 
-    def longest_run(self, period: Period, scanned: int) -> int:
-        return min(PACES[period].run, super().longest_run(period, scanned))
+    def longest_window(self, period: Period, scanned: int) -> int:
+        return min(PACES[period].max_periods, super().longest_window(period, scanned))
 
     def tables(self, available: Collection[str]) -> list[str]:
         return ["population"] if "population" in available else []

@@ -4,13 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from paretoscan.models.forecast.history import History, make_history
 from paretoscan.models.forecast.neighbours import Neighbours, neighbours_of
 from paretoscan.models.forecast.newcomers import without_unreported
 from paretoscan.models.forecast.patterns import learn_exposure
-from paretoscan.models.forecast.shares import Shares, calm_levels, calmed, learn_shares
+from paretoscan.models.forecast.series import TimeSeries, make_series
+from paretoscan.models.forecast.shares import Shares, learn_shares, robust_levels, soft_clipped
 from paretoscan.models.forecast.spread import Spread, fit_dispersion, fit_scales
-from paretoscan.models.forecast.weighing import Habits, fit_cap, fit_following, weigh_run
+from paretoscan.models.forecast.weighing import ErrorModel, fit_cap, fit_following, weigh_window
 from paretoscan.models.study.draws import PeriodDraws
 from paretoscan.models.study.evidence import Evidence
 from paretoscan.models.study.expectation import Expectation, Score, Weighed, normalised
@@ -19,39 +19,40 @@ from paretoscan.terms.errors import InputError
 
 _CHECKED, _LATELY = 104, 52
 """How many earlier forecasts show the rare errors, and how many the common ones."""
-_DISPERSION_RUN, _HABIT_RUN = 13, 26
-"""Half-lives, in beats."""
+_DISPERSION_HALF_LIFE, _REGIONAL_HALF_LIFE = 13, 26
+"""In the pace's `time_unit`."""
 _FEWEST_CHECKED = 4
 """With fewer earlier forecasts, the errors of the judged periods have to show what is usual."""
 _LEAST_PRIOR = 0.01
 """Of the mean population. A case where nobody lives is then rare, and not impossible."""
-_LOWEST_RUNG, _RUNG_RATIO = 16, 8
+_LEAST_NULL_TOTAL, _NULL_TOTAL_RATIO = 16, 8
 _WEIGHED = Score(weighed=True)
 
 
 class Fit(NamedTuple):
-    history: History
+    series: TimeSeries
     exposure: np.ndarray
     shares: Shares
-    habits: Habits
+    error_model: ErrorModel
 
     def weigh(self, cases: np.ndarray, lengths: np.ndarray) -> Weighed:
-        """The judged periods' cases, for runs of these lengths."""
+        """The judged periods' cases, for windows of these lengths."""
         shares = self.shares.after[-1] * self.exposure[-len(cases) :]
-        expected = shares * calm_levels(cases, shares)
-        runs = [weigh_run(cases[-length:], expected[-length:], self.habits) for length in lengths]
-        observed, due, uncapped, alone = map(np.array, zip(*runs, strict=True))
-        return Weighed(observed, due, uncapped, alone, _rung(due[-1].sum() / lengths[-1], cases.shape[1]))
+        expected = shares * robust_levels(cases, shares)
+        windows = [weigh_window(cases[-length:], expected[-length:], self.error_model) for length in lengths]
+        observed, due, uncapped, alone = map(np.array, zip(*windows, strict=True))
+        null_total = _null_total(due[-1].sum() / lengths[-1], cases.shape[1])
+        return Weighed(observed, due, uncapped, alone, null_total)
 
 
 def expect(evidence: Evidence) -> Expectation:
     warnings: list[str] = []
     population = _population(evidence)
     fitted = fit(evidence, population, warnings)
-    history, searched = fitted.history, evidence.searched
+    series, searched = fitted.series, evidence.searched
     lengths = np.arange(evidence.settings.min_periods, searched + 1)
-    cases = history.cases[-searched:]
-    if not history.baseline and "population" not in evidence.tables:
+    cases = series.cases[-searched:]
+    if not series.baseline and "population" not in evidence.tables:
         cases = np.zeros_like(cases)
     expected = _forecasts(evidence, fitted)
     # The null and the zones depend on the map and the population alone, so that no night changes them.
@@ -66,19 +67,19 @@ def expect(evidence: Evidence) -> Expectation:
         population=population,
         draws=PeriodDraws(reference),
         score=_WEIGHED,
-        variances=expected * fitted.habits.spread.of(expected, 1),
+        variances=expected * fitted.error_model.spread.of(expected, 1),
         weighed=fitted.weigh(cases, lengths),
         warnings=tuple(warnings),
     )
 
 
 def fit(evidence: Evidence, population: np.ndarray, warnings: list[str]) -> Fit:
-    history, near = make_history(evidence, warnings), neighbours_of(evidence.area)
+    series, near = make_series(evidence, warnings), neighbours_of(evidence.area)
     prior = normalised(population)
-    history = without_unreported(evidence, history, prior, warnings)
-    exposure = learn_exposure(evidence, history, prior)
-    shares = learn_shares(history, exposure, prior, near)
-    return Fit(history, exposure, shares, _learn_habits(history, exposure, shares, near))
+    series = without_unreported(evidence, series, prior, warnings)
+    exposure = learn_exposure(evidence, series, prior)
+    shares = learn_shares(series, exposure, prior, near)
+    return Fit(series, exposure, shares, _fit_error_model(series, exposure, shares, near))
 
 
 def _population(evidence: Evidence) -> np.ndarray:
@@ -93,31 +94,33 @@ def _population(evidence: Evidence) -> np.ndarray:
     return np.maximum(people, _LEAST_PRIOR * (people.mean() or 1)) * present
 
 
-def _learn_habits(history: History, exposure: np.ndarray, shares: Shares, near: Neighbours) -> Habits:
+def _fit_error_model(
+    series: TimeSeries, exposure: np.ndarray, shares: Shares, near: Neighbours
+) -> ErrorModel:
     """From the errors of the forecasts that would have been made on earlier nights."""
-    lead = history.lead
-    origins = history.origins(lead, _CHECKED)
+    lead = series.lead
+    origins = series.origins(lead, _CHECKED)
     ends = origins + lead
     if len(origins) < _FEWEST_CHECKED:
-        origins, ends = np.append(origins, -1), np.append(ends, len(history.periods) - 1)
-    ages = (ends[-1] - ends[-_LATELY:]) / history.pace.beat
-    recent, lasting = 0.5 ** (ages / _DISPERSION_RUN), 0.5 ** (ages / _HABIT_RUN)
+        origins, ends = np.append(origins, -1), np.append(ends, len(series.periods) - 1)
+    ages = (ends[-1] - ends[-_LATELY:]) / series.pace.time_unit
+    recent, lasting = 0.5 ** (ages / _DISPERSION_HALF_LIFE), 0.5 ** (ages / _REGIONAL_HALF_LIFE)
 
-    def errors(run: int, most: int) -> tuple[np.ndarray, np.ndarray]:
+    def errors(length: int, most: int) -> tuple[np.ndarray, np.ndarray]:
         cases, exposed = (
-            table[ends[-most:, None] - np.arange(run)].sum(axis=1) for table in (history.cases, exposure)
+            table[ends[-most:, None] - np.arange(length)].sum(axis=1) for table in (series.cases, exposure)
         )
         expected = _at_totals(cases, shares.after[origins[-most:]] * exposed)
-        return cases, _at_totals(calmed(cases, expected), expected)
+        return cases, _at_totals(soft_clipped(cases, expected), expected)
 
     single = fit_dispersion(*errors(1, _LATELY), recent)
     cases, expected = errors(lead, _CHECKED)
     lately = cases[-_LATELY:], expected[-_LATELY:]
     longest = fit_dispersion(*lately, recent) if lead > 1 else single
-    spread = Spread(single, longest, lead, fit_scales(*lately, longest, lasting), shares.doubt)
+    spread = Spread(single, longest, lead, fit_scales(*lately, longest, lasting), shares.relative_variance)
     following = fit_following(*lately, longest, lasting, near.surroundings)
     cap = fit_cap(cases, expected, spread.of(expected, lead))
-    return Habits(spread, near.surroundings, following, cap)
+    return ErrorModel(spread, near.surroundings, following, cap)
 
 
 def _at_totals(cases: np.ndarray, shares: np.ndarray) -> np.ndarray:
@@ -127,26 +130,26 @@ def _at_totals(cases: np.ndarray, shares: np.ndarray) -> np.ndarray:
 
 def _forecasts(evidence: Evidence, fitted: Fit) -> np.ndarray:
     """By period of the timeline and region. The earliest periods get the usual shares."""
-    history, shares = fitted.history, fitted.shares
+    series, shares = fitted.series, fitted.shares
     expected = _at_totals(evidence.cases, shares.usual * evidence.included)
-    rows = np.arange(len(history.periods))
-    origins = np.where(rows < history.baseline, rows - history.lead, history.baseline - 1)
+    rows = np.arange(len(series.periods))
+    origins = np.where(rows < series.baseline, rows - series.lead, series.baseline - 1)
     forecast = np.where(
-        (origins >= min(history.pace.history // 4, history.baseline - 1))[:, None],
+        (origins >= min(series.pace.min_baseline // 4, series.baseline - 1))[:, None],
         shares.after[np.maximum(origins, 0)],
         shares.usual,
     )
     # An outbreak that is left out of the baseline alone gets the forecast that the rest of the map implies.
-    levels = calm_levels(history.cases, forecast * fitted.exposure)
+    levels = robust_levels(series.cases, forecast * fitted.exposure)
     told = levels[:, 0] > 0
-    forecast *= np.where(history.counted, fitted.exposure, evidence.included[history.periods])
-    expected[history.periods[told]] = (forecast * levels)[told]
+    forecast *= np.where(series.counted, fitted.exposure, evidence.included[series.periods])
+    expected[series.periods[told]] = (forecast * levels)[told]
     return expected
 
 
-def _rung(cases: float, regions: int) -> int:
+def _null_total(cases: float, regions: int) -> int:
     """The cases in each period of the null. It rises with them, until regions have a few each."""
-    rung = _LOWEST_RUNG
-    while rung < min(cases, 2 * regions):
-        rung *= _RUNG_RATIO
-    return rung
+    total = _LEAST_NULL_TOTAL
+    while total < min(cases, 2 * regions):
+        total *= _NULL_TOTAL_RATIO
+    return total

@@ -6,12 +6,12 @@ from paretoscan.terms.periods import Period
 
 
 class Pace(NamedTuple):
-    beat: float
-    """The periods in one beat. Half-lives are given in beats, and a weekly stream's beat is one week."""
-    run: int
+    time_unit: float
+    """The periods in the unit in which half-lives are given. For weekly data it is one week."""
+    max_periods: int
     """The default of --max-periods. So many of the latest periods are never learned from."""
-    history: int
-    """The periods of history below which a scan warns."""
+    min_baseline: int
+    """The periods of baseline below which a scan warns."""
 
 
 PACES: dict[Period, Pace] = {

@@ -1,6 +1,6 @@
 """Each region's share of the map's cases, as it could have been forecast after every period of the baseline.
 
-A share starts from the population's. It is then corrected in turn by the region's long history, by its
+A share starts from the population's. It is then corrected in turn by the region's long-term cases, by its
 neighbours' recent cases and by its own. Each correction is the mean of a gamma-Poisson posterior,
 (observed + k) / (expected + k), with the prior strength k that gave the best forecasts in the baseline.
 """
@@ -9,12 +9,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from paretoscan.models.forecast.history import History
 from paretoscan.models.forecast.neighbours import Neighbours, around
+from paretoscan.models.forecast.series import TimeSeries
 from paretoscan.models.study.expectation import normalised
 
-LONG_RUN, _NEIGHBOURS_RUN, _SHORT_RUN = 52, 4, 3
-"""Half-lives, in beats."""
+LONG_HALF_LIFE, _NEIGHBOURS_HALF_LIFE, _SHORT_HALF_LIFE = 52, 4, 3
+"""In the pace's `time_unit`."""
 _STRENGTHS = (1e9, 300.0, 100.0, 30.0, 10.0, 3.0, 1.0, 0.3, 0.1)
 """Strongest first, so that a correction which makes no difference is not made."""
 _CHECKED = 52
@@ -27,20 +27,20 @@ class Shares(NamedTuple):
     after: np.ndarray
     """By row of the baseline and region: the forecast made when that row was the latest."""
     usual: np.ndarray
-    """The long-run shares, from the whole baseline."""
-    doubt: np.ndarray
-    """For each region, the squared relative error that its few cases leave in its long-run share."""
+    """The long-term shares, from the whole baseline."""
+    relative_variance: np.ndarray
+    """For each region, the squared relative error that its few cases leave in its long-term share."""
 
 
-def learn_shares(history: History, exposure: np.ndarray, prior: np.ndarray, near: Neighbours) -> Shares:
+def learn_shares(series: TimeSeries, exposure: np.ndarray, prior: np.ndarray, near: Neighbours) -> Shares:
     """`exposure`, by row and region, multiplies a share. It is 0 where cases are not counted."""
-    if not history.baseline:
+    if not series.baseline:
         return Shares(prior[None], prior, np.zeros(len(prior)))
-    cases, exposure = history.cases[: history.baseline], exposure[: history.baseline]
-    calm, levels = without_outbreaks(cases, exposure, prior)
-    at_risk, beat = exposure * levels, history.pace.beat
-    lead = (history.lead + 1) // 2
-    origins = history.origins(lead, _CHECKED)
+    cases, exposure = series.cases[: series.baseline], exposure[: series.baseline]
+    clipped, levels = without_outbreaks(cases, exposure, prior)
+    at_risk, time_unit = exposure * levels, series.pace.time_unit
+    lead = (series.lead + 1) // 2
+    origins = series.origins(lead, _CHECKED)
     outcomes = cases[origins + lead]
     exposed = exposure[origins + lead]
 
@@ -49,14 +49,15 @@ def learn_shares(history: History, exposure: np.ndarray, prior: np.ndarray, near
         strength = best_strength(outcomes, *known) if outcomes.any() else usual
         return normalised(shares * (observed + strength) / (expected + strength), axis=1)
 
-    observed, expected = discounted(calm, LONG_RUN * beat), prior * discounted(at_risk, LONG_RUN * beat)
+    observed = discounted(clipped, LONG_HALF_LIFE * time_unit)
+    expected = prior * discounted(at_risk, LONG_HALF_LIFE * time_unit)
     evenness = evenness_of(observed[-1], expected[-1])
-    doubt = 1 / (observed[-1] + evenness)
-    shares = long_run = corrected(np.broadcast_to(prior, cases.shape), observed, expected, evenness)
-    observed, expected = (discounted(table, _NEIGHBOURS_RUN * beat) for table in (cases, at_risk))
+    relative_variance = 1 / (observed[-1] + evenness)
+    shares = long_term = corrected(np.broadcast_to(prior, cases.shape), observed, expected, evenness)
+    observed, expected = (discounted(table, _NEIGHBOURS_HALF_LIFE * time_unit) for table in (cases, at_risk))
     shares = corrected(shares, around(near.close, observed), around(near.close, shares * expected), 1e9)
-    observed, expected = (discounted(table, _SHORT_RUN * beat) for table in (cases, at_risk))
-    return Shares(corrected(shares, observed, shares * expected, 1e9), long_run[-1], doubt)
+    observed, expected = (discounted(table, _SHORT_HALF_LIFE * time_unit) for table in (cases, at_risk))
+    return Shares(corrected(shares, observed, shares * expected, 1e9), long_term[-1], relative_variance)
 
 
 def best_strength(
@@ -84,40 +85,40 @@ def discounted(table: np.ndarray, half_life: float) -> np.ndarray:
     return sums
 
 
-def calmed(cases: np.ndarray, expected: np.ndarray) -> np.ndarray:
+def soft_clipped(cases: np.ndarray, expected: np.ndarray) -> np.ndarray:
     """The cases, with any excess beyond three generous standard deviations cut to its logarithm."""
     usual = np.minimum(cases, expected + 3 * np.sqrt(expected * (1 + 0.1 * expected)) + 1)
     return usual + np.log1p(cases - usual, out=np.zeros_like(usual), where=cases > usual)
 
 
-def calm_levels(cases: np.ndarray, shares: np.ndarray) -> np.ndarray:
+def robust_levels(cases: np.ndarray, shares: np.ndarray) -> np.ndarray:
     """A column of what multiplies each row's shares to give its cases, apart from those of outbreaks."""
     covered = shares.sum(axis=1, keepdims=True)
     covered[covered == 0] = 1
     levels = cases.sum(axis=1, keepdims=True) / covered
     for _ in range(3):
-        levels = calmed(cases, shares * levels).sum(axis=1, keepdims=True) / covered
+        levels = soft_clipped(cases, shares * levels).sum(axis=1, keepdims=True) / covered
     return levels
 
 
 def without_outbreaks(
     cases: np.ndarray, exposure: np.ndarray, prior: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The cases with outbreaks calmed, and a column of the totals that the whole map would then have.
+    """The cases with outbreaks soft-clipped, and a column of the totals that the whole map would then have.
 
     Otherwise one large outbreak would raise its region's forecast for years (Farrington et al. 1996).
     """
 
     def levels_at(shares: np.ndarray) -> np.ndarray:
         covered = (exposure * shares).sum(axis=1, keepdims=True)
-        return calm.sum(axis=1, keepdims=True) / np.where(covered > 0, covered, 1)
+        return clipped.sum(axis=1, keepdims=True) / np.where(covered > 0, covered, 1)
 
-    calm, shares = cases, prior
+    clipped, shares = cases, prior
     for _ in range(3):
         expected = prior * (exposure * levels_at(shares)).sum(axis=0)
-        shares = normalised(prior * (calm.sum(axis=0) + 1) / (expected + 1))
-        calm = calmed(cases, shares * exposure * levels_at(shares))
-    return calm, levels_at(shares)
+        shares = normalised(prior * (clipped.sum(axis=0) + 1) / (expected + 1))
+        clipped = soft_clipped(cases, shares * exposure * levels_at(shares))
+    return clipped, levels_at(shares)
 
 
 def evenness_of(observed: np.ndarray, expected: np.ndarray) -> float:

@@ -33,18 +33,18 @@ class Spread(NamedTuple):
     single: Dispersion
     """Of one period."""
     longest: Dispersion
-    """Of the sum over the longest run, which is wider where errors last."""
-    run: int
+    """Of the sum over the longest window, which is wider where errors last."""
+    longest_periods: int
     scales: np.ndarray
     """Each region's variance, relative to what is usual for its size."""
-    doubt: np.ndarray
-    """See `Shares.doubt`."""
+    relative_variance: np.ndarray
+    """See `Shares.relative_variance`."""
 
     def of(self, expected: np.ndarray, periods: float) -> np.ndarray:
         """Variance over mean, for sums over a number of periods."""
-        along = (periods - 1) / max(self.run - 1, 1)
+        along = (periods - 1) / max(self.longest_periods - 1, 1)
         fitted = (1 - along) * self.single.of(expected) + along * self.longest.of(expected)
-        return np.maximum(fitted * self.scales, _POISSON + self.doubt * expected)
+        return np.maximum(fitted * self.scales, _POISSON + self.relative_variance * expected)
 
 
 def fit_dispersion(cases: np.ndarray, expected: np.ndarray, weights: np.ndarray) -> Dispersion:

@@ -12,12 +12,27 @@ from scipy.sparse import csr_array
 from paretoscan.models.forecast.neighbours import around
 from paretoscan.models.forecast.spread import Dispersion, Spread, normal_scores
 
+# The constants here come from no paper. They were fitted, by the detection of outbreaks planted in weekly
+# counts on one map, that of Germany's districts (docs/forecast.md). Another map may suit other values.
 _LEAST_KNEE, _SOFTNESS = 2.5, 0.65
+"""The lowest knee of a cap, and the width of its bend, in standard deviations."""
+_KNEE_SLOPE, _MOST_ABOVE_CHANCE, _ZONE_KNEE_GAP = 1.1, 1.0, 0.5
+"""A lone region's knee is the peak that chance would give, less the slope times how far real peaks exceed
+that. It is never further above that peak than the second figure. A zone's knee is lower by the gap."""
+_LEAST_TAKEN, _TAKEN_SLOPE = 0.5, 4.0
+"""What the cap may take from a lone region starts at the first, and grows with the same excess of peaks."""
 _MOST_TAKEN = 4.0
 """The most standard deviations that the cap takes from a region on its own, so that a huge outbreak leads."""
 _MAP_PRIOR, _SURROUNDINGS_PRIOR, _ROUGHNESS_PRIOR = 2.0, 5.0, 30.0
 """Weighed cases that hold each of these corrections near 1."""
 _LEAST_SURROUNDINGS = 0.3
+"""Quiet surroundings lower a region's expected cases to no less than this share."""
+_MOST_SQUARED_ERROR, _USUAL_SQUARED_ERROR = 4.0, 0.9
+"""What one region can add to a window's roughness, and about what it adds by chance under that limit."""
+_HIGH_FROM, _LEAST_SCORE = 0.5, 0.2
+"""The standard deviations above which a count goes by its normal score, and the least score that it gets."""
+_FOLLOWING_KNEE, _FOLLOWING_SOFTNESS = 2.0, 1.0
+"""The cap that keeps past outbreaks out of the fit of `following`."""
 _MOST_EXPECTED = 1e4
 """Weighed cases in one region. It keeps any zone a small part of the likelihood's total."""
 
@@ -39,7 +54,7 @@ class Cap(NamedTuple):
         return np.maximum(_capped(scores, self.lone_knee), scores - self.most_taken)
 
 
-class Habits(NamedTuple):
+class ErrorModel(NamedTuple):
     """What the baseline says about the errors of a forecast."""
 
     spread: Spread
@@ -49,7 +64,7 @@ class Habits(NamedTuple):
     cap: Cap
 
 
-class WeighedRun(NamedTuple):
+class WeighedWindow(NamedTuple):
     """By region."""
 
     observed: np.ndarray
@@ -59,29 +74,32 @@ class WeighedRun(NamedTuple):
     """Its LLR as a zone of its own."""
 
 
-def weigh_run(cases: np.ndarray, expected: np.ndarray, habits: Habits) -> WeighedRun:
-    """One run of periods, given by period and region.
+def weigh_window(cases: np.ndarray, expected: np.ndarray, error_model: ErrorModel) -> WeighedWindow:
+    """One window, given by period and region.
 
     Later periods count more, as they do in an outbreak that grows. One that is over then soon fades.
     """
     ramp = np.arange(1.0, len(cases) + 1)[:, None]
     ramp *= ramp.sum() / (ramp**2).sum()  # so that the sum of Poisson counts has its mean as its variance
     cases, expected, periods = (ramp * cases).sum(axis=0), (ramp * expected).sum(axis=0), float(ramp.sum())
-    observed, due, _ = _on_poisson_scale(cases, expected, habits.spread.of(expected, periods), habits.cap)
+    observed, due, _ = _on_poisson_scale(
+        cases, expected, error_model.spread.of(expected, periods), error_model.cap
+    )
     # An outbreak raises the map's total, and must not hide a second one by that. Capped cases tell the level.
     level = (observed.sum() + _MAP_PRIOR) / (due.sum() + _MAP_PRIOR)
-    rise = habits.following * _rise_around(habits.surroundings, observed, due * level)
+    rise = error_model.following * _rise_around(error_model.surroundings, observed, due * level)
     expected = expected * level * np.maximum(1 + rise, _LEAST_SURROUNDINGS)
     observed, due, scores = _on_poisson_scale(
-        cases, expected, habits.spread.of(expected, periods), habits.cap
+        cases, expected, error_model.spread.of(expected, periods), error_model.cap
     )
     # Some periods are rough everywhere, such as those in which a holiday's backlog is cleared.
-    errors, usual = np.minimum((observed - due) ** 2 / (due + 1), 4.0).sum(), 0.9 * (due / (due + 1)).sum()
+    errors = np.minimum((observed - due) ** 2 / (due + 1), _MOST_SQUARED_ERROR).sum()
+    usual = _USUAL_SQUARED_ERROR * (due / (due + 1)).sum()
     roughness = max((errors + _ROUGHNESS_PRIOR) / (usual + _ROUGHNESS_PRIOR), 1.0)
-    alone = habits.cap.alone(scores / np.sqrt(roughness)) ** 2 / 2
-    uncapped, high = observed.copy(), scores > habits.cap.zone_knee
+    alone = error_model.cap.alone(scores / np.sqrt(roughness)) ** 2 / 2
+    uncapped, high = observed.copy(), scores > error_model.cap.zone_knee
     uncapped[high] = np.minimum(_count_with_llr(due[high], scores[high] ** 2 / 2), cases[high])
-    return WeighedRun(observed / roughness, due / roughness, uncapped / roughness, alone)
+    return WeighedWindow(observed / roughness, due / roughness, uncapped / roughness, alone)
 
 
 def _on_poisson_scale(
@@ -90,8 +108,8 @@ def _on_poisson_scale(
     """Weighed cases, their expectation, and each high region's normal score before the cap."""
     dispersion = np.maximum(dispersion, expected / _MOST_EXPECTED)
     observed, due, scores = cases / dispersion, expected / dispersion, np.zeros(len(cases))
-    high = (cases > expected + 0.5 * np.sqrt(expected * dispersion)) & (expected > 0)
-    scores[high] = np.maximum(normal_scores(cases[high], expected[high], dispersion[high]), 0.2)
+    high = (cases > expected + _HIGH_FROM * np.sqrt(expected * dispersion)) & (expected > 0)
+    scores[high] = np.maximum(normal_scores(cases[high], expected[high], dispersion[high]), _LEAST_SCORE)
     llrs = cap.in_zone(scores[high]) ** 2 / 2
     observed[high] = np.minimum(_count_with_llr(due[high], llrs), cases[high])
     return observed, due, scores
@@ -121,7 +139,9 @@ def fit_following(
     dispersion = usual.of(expected)
     due = expected / dispersion
     deviation = np.sqrt(due + 1)
-    observed = due + deviation * _capped((cases / dispersion - due) / deviation, 2.0, 1.0)
+    observed = due + deviation * _capped(
+        (cases / dispersion - due) / deviation, _FOLLOWING_KNEE, _FOLLOWING_SOFTNESS
+    )
     due *= (observed.sum(axis=1, keepdims=True) + 1e-9) / (due.sum(axis=1, keepdims=True) + 1e-9)
     rise = _rise_around(surroundings, observed, due)
     shared, varied = (((rise * table).sum(axis=1) * weights).sum() for table in (observed - due, rise * due))
@@ -137,6 +157,7 @@ def fit_cap(cases: np.ndarray, expected: np.ndarray, dispersion: np.ndarray) -> 
     cases, expected, dispersion = (np.take_along_axis(t, likeliest, 1) for t in (cases, expected, dispersion))
     scores, high = np.zeros(cases.shape), (cases > expected) & (expected > 0)
     scores[high] = normal_scores(cases[high], expected[high], dispersion[high])
-    heavier = float(np.quantile(scores.max(axis=1), 0.9)) - by_chance
-    knee = max(min(by_chance - 1.1 * heavier, by_chance + 1), _LEAST_KNEE)
-    return Cap(max(knee - 0.5, _LEAST_KNEE), knee, float(np.clip(0.5 + 4 * heavier, 0.5, _MOST_TAKEN)))
+    excess = float(np.quantile(scores.max(axis=1), 0.9)) - by_chance
+    knee = max(min(by_chance - _KNEE_SLOPE * excess, by_chance + _MOST_ABOVE_CHANCE), _LEAST_KNEE)
+    most_taken = float(np.clip(_LEAST_TAKEN + _TAKEN_SLOPE * excess, _LEAST_TAKEN, _MOST_TAKEN))
+    return Cap(max(knee - _ZONE_KNEE_GAP, _LEAST_KNEE), knee, most_taken)

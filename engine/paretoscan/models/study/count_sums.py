@@ -54,17 +54,17 @@ class CountSums(Sums):
         shares, score, weighed = expectation.searched_shares, expectation.score, expectation.weighed
         self._draws, self._total, self._weighed = expectation.draws, int(cases.sum()), weighed is not None
         self._cases = cases[-len(shares) :] if settings.timed else cases.sum(axis=0, keepdims=True)
-        self._null_total = weighed.rung if weighed else self._total
+        self._null_total = weighed.null_total if weighed else self._total
         self._null_expected = self._expected = shares * self._null_total
         self.observed = np.stack([self._cases, self._expected], axis=-1)
         self.constants = count_constants(score.family, self._total, score.people, settings.min_relative_risk)
         if weighed:
             self._expected = expectation.shares[-len(shares) :] * self._total
             self.constants = count_constants(score.family, _BOUNDLESS, 0.0, 1.0)
-            # Each run ends in the last period and has its own figures, so a period holds their difference.
-            runs = np.zeros((len(shares) + 1, *self.observed.shape[1:]))
-            runs[windows[:, 0]] = np.stack([weighed.observed, weighed.expected], axis=-1)
-            self.observed, self.alone = -np.diff(runs, axis=0), weighed.alone
+            # Each window ends in the last period and has its own figures, so a period holds their difference.
+            by_window = np.zeros((len(shares) + 1, *self.observed.shape[1:]))
+            by_window[windows[:, 0]] = np.stack([weighed.observed, weighed.expected], axis=-1)
+            self.observed, self.alone = -np.diff(by_window, axis=0), weighed.alone
         self._whole = cases.sum(axis=0), expectation.shares.sum(axis=0) * self._total
         self._population, self._people, self._by_period = (
             expectation.population,

@@ -26,10 +26,10 @@ class Evidence:
     adjusted: list[str]
     """The columns of the strata to adjust for."""
     whole: "Evidence | None" = None
-    """If this is one stream of several: the evidence of them all."""
+    """If this is one data set of several: the evidence of them all."""
 
     @property
-    def all_streams(self) -> "Evidence":
+    def all_data_sets(self) -> "Evidence":
         return self.whole or self
 
     @property

@@ -31,7 +31,7 @@ class Weighed(NamedTuple):
     """The observed counts before spikes were capped. They show better where an outbreak ends."""
     alone: np.ndarray
     """A region's LLR as a zone of its own."""
-    rung: int
+    null_total: int
     """The cases in each period of the null that judges them."""
 
 
@@ -81,7 +81,7 @@ class Study:
     def null_total(self) -> int:
         """The total that the search and its null go by."""
         weighed = self.expectation.weighed
-        return weighed.rung if weighed and self.total else self.total
+        return weighed.null_total if weighed and self.total else self.total
 
     def periods(self, window: tuple[int, int]) -> slice:
         """The periods of `cases` that a window covers."""

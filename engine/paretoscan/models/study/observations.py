@@ -10,7 +10,7 @@ from paretoscan.kernels.random_numbers import FOR_DRAWING, below, start
 from paretoscan.models.study.evidence import Evidence
 from paretoscan.models.study.expectation import Expectation, normalised
 from paretoscan.models.study.strata import require
-from paretoscan.models.study.sums import Guide, Streams, Sums, generator_for, kernel_from
+from paretoscan.models.study.sums import DataSets, Guide, Sums, generator_for, kernel_from
 from paretoscan.terms.errors import InputError, flag, listed
 
 _MOST_SHUFFLED = 20_000_000
@@ -147,4 +147,4 @@ def expectation_of(evidence: Evidence, sums: Sums) -> Expectation:
     """Each place expects the observations that it has, since only their outcomes are in question."""
     shares, totals = normalised(evidence.cases), evidence.cases.sum(axis=0)
     searched = shares[-evidence.searched :] if evidence.searched else normalised(totals)[None]
-    return Expectation(shares, normalised(totals), searched, totals.astype(float), Streams([sums], []))
+    return Expectation(shares, normalised(totals), searched, totals.astype(float), DataSets([sums], []))

@@ -22,7 +22,7 @@ _ANCHOR_STEPS = (512, 128, 32)
 _ANCHOR_DATES = 7
 _POWERS = (1.0, 2.0, 4.0)
 _FEWEST_CHANCES = 0.87
-"""The stand-in must give chance at least this share of the openings that the real runs of periods give."""
+"""The stand-in must give chance at least this share of the openings that the real windows give."""
 
 
 def with_stand_in(real: Expectation, evidence: Evidence, census: Census | None) -> Expectation:
@@ -68,7 +68,7 @@ def _patterns(evidence: Evidence, census: Census | None) -> Iterator[np.ndarray]
 def _period_shares(real: np.ndarray, scanned: int) -> np.ndarray | None:
     """Each searched period's share of all cases, from a few fixed profiles. None if no profile will do.
 
-    Where the latest periods expect less than those before, runs overlap less, and chance has more openings.
+    Where the latest periods expect less than those before, windows overlap less, which gives chance openings.
     """
     even = len(real) / scanned
     share = min(even * 4.0 ** np.rint(np.log(real.sum() / even) / np.log(4)), 1.0)
@@ -80,7 +80,7 @@ def _period_shares(real: np.ndarray, scanned: int) -> np.ndarray | None:
 
 
 def _openings(shares: np.ndarray) -> float:
-    """Roughly how many independent runs end in the last period. Runs of much the same size count as one."""
-    runs = np.cumsum(shares[::-1])
-    runs = runs[runs > 0]
-    return float(1 + np.sqrt(1 - runs[:-1] / runs[1:]).sum())
+    """Roughly how many independent windows end in the last period. Those of like size count as one."""
+    sizes = np.cumsum(shares[::-1])
+    sizes = sizes[sizes > 0]
+    return float(1 + np.sqrt(1 - sizes[:-1] / sizes[1:]).sum())

@@ -1,4 +1,4 @@
-"""Models whose evidence on a zone is a function of a few sums over it, and the joining of several streams.
+"""Models whose evidence on a zone is a function of a few sums over it, and the joining of several data sets.
 
 A search for observed against expected cases cannot score these, so `search/sums` does. Each kind of `Sums`
 names its channels, such as the observations and their total. Channel 0 counts the cases.
@@ -35,12 +35,12 @@ class Guide(NamedTuple):
 
 
 class Figures(NamedTuple):
-    """What is reported of a zone in one stream."""
+    """What is reported of a zone in one data set."""
 
     observed: int
     expected: float
     total: float
-    """The stream's cases on the whole map."""
+    """The data set's cases on the whole map."""
     details: dict[str, float] | None = None
     categories: "dict[str, Figures] | None" = None
     population: float = 0.0
@@ -56,7 +56,7 @@ def relative_risk(observed: float, expected: float, total: float) -> float:
 
 
 class Sums(ABC):
-    """One stream's data under one model."""
+    """One data set's data under one model."""
 
     steps: ClassVar[Steps]
     fixed: ClassVar[int] = 0
@@ -96,7 +96,7 @@ class Sums(ABC):
 
     @abstractmethod
     def guides(self, data: np.ndarray) -> list[Guide]:
-        """For data laid out as `observed` is. The first is pooled with those of the other streams."""
+        """For data laid out as `observed` is. The first is pooled with those of the other data sets."""
 
     @abstractmethod
     def figures(self, members: np.ndarray, periods: Any) -> Figures:
@@ -104,12 +104,12 @@ class Sums(ABC):
 
 
 @dataclass(frozen=True)
-class Streams(Draws):
-    """A scan's streams, often just one. Null data are by period, region, stream, channel and replicate."""
+class DataSets(Draws):
+    """A scan's data sets, often one. Null data are by period, region, data set, channel and replicate."""
 
     sums: list[Sums]
     names: list[str]
-    """Empty if the cases are not divided into streams."""
+    """Empty if the cases are not divided into data sets."""
     seasons: np.ndarray | None = None
     """For a seasonal scan: each period's place in the year."""
 
@@ -124,7 +124,7 @@ class Streams(Draws):
         return np.stack([sums.observed for sums in self.sums], axis=2)[..., None]
 
     def draw(self, total: int, seed: int, first: int, count: int, pooled: bool = False) -> np.ndarray:
-        # Each stream has a seed of its own, or those with like baselines would get like cases.
+        # Each data set has a seed of its own, or those with like baselines would get like cases.
         draws = (sums.draw_pooled if pooled else sums.draw for sums in self.sums)
         drawn = [draw(seed + (at << 53), first, count) for at, draw in enumerate(draws)]
         return drawn[0][:, :, None] if len(drawn) == 1 else np.stack(drawn, axis=2)

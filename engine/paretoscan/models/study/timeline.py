@@ -1,4 +1,4 @@
-"""Which periods a scan covers, and which runs of them a cluster may have."""
+"""Which periods a scan covers, and which windows of them a cluster may have."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
@@ -85,7 +85,7 @@ def make_timeline(
             f"last ends on {calendar.last_day(last)}. Check --from, --to and --lag against the cases' dates."
         )
     if days is not None:
-        first = _first_with_history(calendar, first, last, distinct, warnings, may_be_short)
+        first = _first_with_data(calendar, first, last, distinct, warnings, may_be_short)
     if last - first >= _MAX_PERIODS:
         raise InputError(
             f"The dates span over {_MAX_PERIODS:,} periods. Use --from, --to or a longer --period."
@@ -147,7 +147,7 @@ def _with_partial_ends(timeline: Timeline, days: tuple[date, date], warnings: li
     return replace(timeline, known=(known[0], known[1] + 1 if ends_within else np.inf))
 
 
-def _first_with_history(
+def _first_with_data(
     calendar: Calendar, first: int, last: int, distinct: np.ndarray, warnings: list[str], may_be_short: bool
 ) -> int:
     """Periods before the data begin are unknown, not empty: as zeros they would make the rest an outbreak."""
@@ -172,30 +172,30 @@ def _first_with_history(
 
 
 def make_windows(
-    timeline: Timeline | None, settings: ScanOptions, longest_run: Callable[[Period, int], int]
+    timeline: Timeline | None, settings: ScanOptions, longest_window: Callable[[Period, int], int]
 ) -> np.ndarray:
-    """The allowed runs as (start, end) among the searched periods, shortest first.
+    """The allowed windows as (start, end) among the searched periods, shortest first.
 
     A spatial scan searches one period, the sum of all. A prospective scan searches only the latest.
     """
     if timeline is None or settings.time == "none":
         return np.array([[0, 1]], np.int64)
-    if settings.method == "seasonal":  # It has runs of its own, within the year.
+    if settings.method == "seasonal":  # It has windows of its own, within the year.
         return np.array([[0, timeline.length]], np.int64)
     if settings.min_periods > timeline.length:
         raise InputError(f"--min-periods is {settings.min_periods}, but only {timeline.length} are scanned.")
-    usual = longest_run(timeline.calendar.period, timeline.length)
+    usual = longest_window(timeline.calendar.period, timeline.length)
     longest = min(settings.max_periods or max(usual, settings.min_periods), timeline.length)
     lengths = np.arange(settings.min_periods, longest + 1)
     if settings.time == "prospective":
         return np.column_stack([longest - lengths, np.full_like(lengths, longest)])
     if len(lengths) * timeline.length > 5_000_000:
         raise InputError(
-            "That is millions of runs of periods. Lower --max-periods, or use a longer --period."
+            "That is millions of spans of periods. Lower --max-periods, or use a longer --period."
         )
     starts = [np.arange(timeline.length - length + 1) for length in lengths]
-    runs = [np.column_stack([s, s + length]) for s, length in zip(starts, lengths, strict=True)]
-    return np.concatenate([*runs, [[0, timeline.length]]] if settings.include_spatial else runs)
+    windows = [np.column_stack([s, s + length]) for s, length in zip(starts, lengths, strict=True)]
+    return np.concatenate([*windows, [[0, timeline.length]]] if settings.include_spatial else windows)
 
 
 def seasons_of(timeline: Timeline | None) -> np.ndarray:

@@ -13,7 +13,7 @@ import shapely
 
 from paretoscan.models.study.count_sums import CountSums
 from paretoscan.models.study.expectation import Study
-from paretoscan.models.study.sums import Figures, Streams, Sums, relative_risk
+from paretoscan.models.study.sums import DataSets, Figures, Sums, relative_risk
 from paretoscan.results.records import Cluster, ResultData
 from paretoscan.scanning.satscan_results.circles import Circle, circle_of, outline
 from paretoscan.terms.maps import Map, distances_between
@@ -71,14 +71,14 @@ class Tables:
         settings, study = self.result.settings, self.study
         self._settings, self._layout = settings, _LAYOUTS[settings.model]
         draws = study.expectation.draws
-        if not isinstance(draws, Streams):
-            draws = Streams([CountSums(study.expectation, study.cases, study.windows, settings)], [])
-        self._streams: Streams = draws
+        if not isinstance(draws, DataSets):
+            draws = DataSets([CountSums(study.expectation, study.cases, study.windows, settings)], [])
+        self._data_sets: DataSets = draws
         self._placed = settings.method not in TIME_METHODS
         self._mapped = self._placed and self.has_coordinates
         dropped = () if self._placed or "PCT_CASES" in self._layout.figures else ("POPULATION",)
         self._stratified = [name for name in self._layout.figures if name not in dropped]
-        is_whole = not self._streams.names and self._layout.figures != _CATEGORIES
+        is_whole = not self._data_sets.names and self._layout.figures != _CATEGORIES
         self._plain = [name for name in self._stratified if is_whole and name != "PCT_CASES"]
 
     def frames(self) -> dict[str, pd.DataFrame]:
@@ -117,7 +117,7 @@ class Tables:
             dates = self._periods(self.result.clusters[0]) if in_cluster else None
             rows["rr"] = [
                 {"LOC_ID": self.area.ids[region]}
-                | ({"DATASET": number} if self._streams.names else {})
+                | ({"DATASET": number} if self._data_sets.names else {})
                 | _figures(sums, np.array([region]), dates, self._layout.by_region)
                 | self._oliveira(region)
                 for number, sums in zip(self._numbers, self._sums, strict=True)
@@ -135,17 +135,17 @@ class Tables:
 
     @property
     def _sums(self) -> list[Sums]:
-        return self._streams.sums
+        return self._data_sets.sums
 
     @cached_property
     def _numbers(self) -> list[int]:
         """The streams of a parameter file are named for their data sets' numbers."""
-        numbers = [re.fullmatch(r"([0-9]{1,2})(: .*)?", name) for name in self._streams.names]
+        numbers = [re.fullmatch(r"([0-9]{1,2})(: .*)?", name) for name in self._data_sets.names]
         return [int(number[1]) if number else at for at, number in enumerate(numbers, 1)] or [1]
 
     def _periods(self, cluster: Cluster) -> Any:
         """The cluster's among the searched periods."""
-        timeline, seasons = self.study.timeline, self._streams.seasons
+        timeline, seasons = self.study.timeline, self._data_sets.seasons
         if not (self.study.timed and timeline and cluster.start_date and cluster.end_date):
             return slice(None)
         span, earlier = (
@@ -194,7 +194,7 @@ class Tables:
             },
         )
         for data_set, stream, sums in zip(
-            self._numbers, self._streams.names or [""], self._sums, strict=True
+            self._numbers, self._data_sets.names or [""], self._sums, strict=True
         ):
             whole = sums.figures(members, periods)
             for category, own in enumerate((whole.categories or {"": whole}).values(), 1):

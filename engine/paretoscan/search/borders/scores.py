@@ -1,4 +1,4 @@
-"""One data set in one run of periods, scored as the search scores it."""
+"""One data set in one window, scored as the search scores it."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -64,7 +64,7 @@ class Scores:
         return self._lead(*((self.observed[part].sum(), self.expected[part].sum()) for part in (one, other)))
 
     def best_window(self, members: np.ndarray) -> tuple[int, int]:
-        """The allowed run of periods in which these regions have their highest LLR."""
+        """The allowed window in which these regions have their highest LLR."""
         firsts, lasts = self.counts.windows.T
         sums = (table[members].sum(axis=0) for table in (self.counts.cases, self.counts.expected))
         best = _llrs(self._likelihood, *(running[lasts] - running[firsts] for running in sums)).argmax()

@@ -1,4 +1,4 @@
-"""Methods whose zones follow from the cases. In time, they search each run of periods in turn."""
+"""Methods whose zones follow from the cases. In time, they search each window in turn."""
 
 from abc import abstractmethod
 

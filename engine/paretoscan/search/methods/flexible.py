@@ -79,8 +79,8 @@ class RestrictedFlexible(ByWindow):
         self._near = _Neighbourhoods(problem)
 
     def best_zone(self, likelihood: Likelihood, counts: Counts, window: int) -> tuple[float, np.ndarray]:
-        run = counts.windows[window]
-        mid_p = _mid_p(likelihood, in_window(counts.cases, run), in_window(counts.expected, run))
+        bounds = counts.windows[window]
+        mid_p = _mid_p(likelihood, in_window(counts.cases, bounds), in_window(counts.expected, bounds))
         allowed, capacity = (mid_p < self.problem.settings.max_mid_p) & ~counts.blocked, 2**14
         while (walk := self._near.walk(self._near.starts, allowed, capacity)) is None:
             capacity *= 16
@@ -89,7 +89,7 @@ class RestrictedFlexible(ByWindow):
                     f"So many neighbouring regions stand out that they form over {_LONGEST_WALK:,} zones. "
                     "Lower --max-regions or --max-mid-p, or use pareto."
                 )
-        one_window = counts._replace(windows=run[None])
+        one_window = counts._replace(windows=bounds[None])
         best = best_in(Stretch(walk), likelihood, one_window, lambda: None)
         return (best.objectives[0], best.members) if best else (0.0, np.zeros(0, np.uint32))
 

@@ -22,7 +22,7 @@ Chain = tuple[np.ndarray, np.ndarray]
 """Regions in the order in which they enter, each with its distance. Those at one distance enter together."""
 
 
-class Charted(Circular):
+class GivenCircles(Circular):
     def __init__(self, problem: Problem, tick: Tick) -> None:
         assert problem.nearness is not None
         self.problem, self._nearness = problem, problem.nearness

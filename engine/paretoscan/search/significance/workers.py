@@ -46,14 +46,14 @@ class Workers:
     def _on_threads(
         self, method: Method, total: int, chunks: list[int], tick: Tick
     ) -> Generator[tuple[int, Sample], None, None]:
-        runs = _in_runs(chunks, method.chunks_at_once)
+        batches = _in_batches(chunks, method.chunks_at_once)
 
         def work(number: int, check: Tick) -> list[Sample]:
-            return sample_null(method, total, runs[number], check)
+            return sample_null(method, total, batches[number], check)
 
-        with closing(on_threads(work, range(len(runs)), self.threads, tick)) as finished:
+        with closing(on_threads(work, range(len(batches)), self.threads, tick)) as finished:
             for number, samples in finished:
-                yield from zip(runs[number], samples, strict=True)
+                yield from zip(batches[number], samples, strict=True)
 
     def _on_dask(
         self, method: Method, total: int, chunks: list[int], tick: Tick
@@ -75,12 +75,12 @@ class Workers:
             raise SchedulerError(f"The Dask cluster at {self.scheduler} failed: {error}") from None
 
 
-def _in_runs(chunks: list[int], longest: int) -> list[range]:
-    runs: list[range] = []
+def _in_batches(chunks: list[int], longest: int) -> list[range]:
+    batches: list[range] = []
     for chunk in chunks:
-        follows = runs and runs[-1].stop == chunk and len(runs[-1]) < longest
-        runs.append(range(runs.pop().start if follows else chunk, chunk + 1))
-    return runs
+        follows = batches and batches[-1].stop == chunk and len(batches[-1]) < longest
+        batches.append(range(batches.pop().start if follows else chunk, chunk + 1))
+    return batches
 
 
 def _gather(

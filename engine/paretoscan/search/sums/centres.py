@@ -51,7 +51,7 @@ def by_centre(listing: Circular, scorer: Scorer, tick: Tick) -> Searcher:
 
 
 def _ranked(listing: Circular, scorer: Scorer, tick: Tick) -> Iterator[Candidate]:
-    settings, running = listing.problem.settings, scorer.running(scorer.streams.observed)
+    settings, running = listing.problem.settings, scorer.running(scorer.data_sets.observed)
     waiting: list[_Entry] = []
     listed: list[_Entry] = []
 

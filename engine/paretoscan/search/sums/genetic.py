@@ -1,6 +1,6 @@
 """`pareto` under a model's own score.
 
-The genetic search climbs on counts, so it runs once on each of the model's guides, and for several streams on
+The genetic search climbs on counts, so it is run on each of the model's guides, and for several data sets on
 their sum as well. All zones that it finds are then scored exactly, and the unbeaten ones make the front. Null
 data are searched in just the same way, so the p-values hold however well the guides steer.
 """
@@ -46,7 +46,7 @@ class _Guided(Genetic):
         return front_of(search.front.archive, rows), regularity
 
 
-class Steered(SumsMethod):
+class RescoredGenetic(SumsMethod):
     def __init__(self, problem: Problem, tick: Tick) -> None:
         super().__init__(problem, tick)
         self._genetic = _Guided(problem, tick)
@@ -54,7 +54,7 @@ class Steered(SumsMethod):
         self.refuse_if_slow(sum(len(stretch.walk) for stretch in self._stretches), "a lower --max-regions")
 
     def searcher(self, counts: Counts, total: int, tick: Tick) -> Searcher:
-        data = self.streams.observed
+        data = self.data_sets.observed
         running, guides = self.scorer.running(data), self._guides(data[..., 0])
 
         def search(blocked: np.ndarray) -> SearchResult:
@@ -77,10 +77,10 @@ class Steered(SumsMethod):
         return Sample(np.array(list(map(len, fronts))), shape_llrs, np.zeros(CHUNK), np.concatenate(fronts))
 
     def _guides(self, data: np.ndarray) -> list[Guide]:
-        by_stream = [sums.guides(data[:, :, stream]) for stream, sums in enumerate(self.streams.sums)]
-        guides = [guide for own in by_stream for guide in own]
-        if len(by_stream) > 1:
-            guides.append(Guide(*map(sum, zip(*(own[0] for own in by_stream), strict=True))))  # type: ignore[arg-type]
+        by_data_set = [sums.guides(data[:, :, data_set]) for data_set, sums in enumerate(self.data_sets.sums)]
+        guides = [guide for own in by_data_set for guide in own]
+        if len(by_data_set) > 1:
+            guides.append(Guide(*map(sum, zip(*(own[0] for own in by_data_set), strict=True))))  # type: ignore[arg-type]
         return guides
 
     def _front(

@@ -21,15 +21,15 @@ class Task(NamedTuple):
     """There is a lane for each data set."""
 
     running: np.ndarray
-    """Sums from the start, by period, region, stream, channel and lane. NaN marks a blocked region."""
+    """Sums from the start, by period, region, data set, channel and lane. NaN marks a blocked region."""
     windows: np.ndarray
     constants: np.ndarray
-    """By window and stream."""
+    """By window and data set."""
     signs: np.ndarray
     fewest: np.ndarray
-    """For each sign: the fewest cases in the streams that count."""
+    """For each sign: the fewest cases in the data sets that count."""
     netted: bool
-    """Whether a stream that leans the other way counts against a zone."""
+    """Whether a data set that leans the other way counts against a zone."""
     fixed: int
 
 
@@ -50,27 +50,27 @@ class Bests(NamedTuple):
 
 
 def empty_scratch(task: Task) -> Scratch:
-    _, regions, streams, channels, lanes = task.running.shape
-    rows = np.zeros((RING + 1, streams, channels, lanes))
+    _, regions, data_sets, channels, lanes = task.running.shape
+    rows = np.zeros((RING + 1, data_sets, channels, lanes))
     return Scratch(
-        np.zeros((regions, streams * channels * lanes)), rows, rows.reshape(RING + 1, -1), np.zeros(lanes)
+        np.zeros((regions, data_sets * channels * lanes)), rows, rows.reshape(RING + 1, -1), np.zeros(lanes)
     )
 
 
 @step
 def _fill_window(task: Task, window: int, values: np.ndarray) -> None:
-    _, regions, streams, channels, lanes = task.running.shape
+    _, regions, data_sets, channels, lanes = task.running.shape
     for channel in range(channels):
         first, last = task.windows[window, 0], task.windows[window, 1]
         if channel >= channels - task.fixed:
             first, last = 0, len(task.running) - 1
         for region in range(regions):
-            for stream in range(streams):
+            for data_set in range(data_sets):
                 low, high = (
-                    task.running[first, region, stream, channel],
-                    task.running[last, region, stream, channel],
+                    task.running[first, region, data_set, channel],
+                    task.running[last, region, data_set, channel],
                 )
-                out = values[region, (stream * channels + channel) * lanes :]
+                out = values[region, (data_set * channels + channel) * lanes :]
                 for lane in range(lanes):
                     out[lane] = high[lane] - low[lane]
 
@@ -111,19 +111,19 @@ def walker(steps: Steps) -> Walker:
                     sign, hopeful = task.signs[side], 0
                     for lane in range(len(ceilings)):
                         ceilings[lane] = 0.0
-                    for stream in range(len(sums)):
-                        add_ceilings(sums[stream], constants[stream], sign, ceilings)
+                    for data_set in range(len(sums)):
+                        add_ceilings(sums[data_set], constants[data_set], sign, ceilings)
                     for lane in range(len(ceilings)):
                         hopeful += ceilings[lane] * reach > statistics[lane]
                     for lane in range(len(ceilings) if hopeful else 0):
                         if not ceilings[lane] * reach > statistics[lane]:
                             continue
                         value = cases = 0.0
-                        for stream in range(len(sums)):
-                            own = llr(sums[stream], lane, constants[stream], sign)
-                            cases += sums[stream, 0, lane] if own > 0.0 or task.netted else 0.0
+                        for data_set in range(len(sums)):
+                            own = llr(sums[data_set], lane, constants[data_set], sign)
+                            cases += sums[data_set, 0, lane] if own > 0.0 or task.netted else 0.0
                             value += own - (
-                                llr(sums[stream], lane, constants[stream], -sign) if task.netted else 0.0
+                                llr(sums[data_set], lane, constants[data_set], -sign) if task.netted else 0.0
                             )
                         if cases >= task.fewest[side] and value * penalty * _SLACK > statistics[lane]:
                             statistics[lane], places[lane, 0], places[lane, 1] = (

@@ -3,7 +3,7 @@
 import numpy as np
 
 from paretoscan.kernels.likelihood import Counts
-from paretoscan.models.study.sums import Streams
+from paretoscan.models.study.sums import DataSets
 from paretoscan.search.methods.ellipses import Circular
 from paretoscan.search.methods.zone_lists import ZoneList
 from paretoscan.search.problem import (
@@ -29,15 +29,15 @@ def without(running: np.ndarray, blocked: np.ndarray) -> np.ndarray:
 
 
 class SumsMethod(Method):
-    """It searches the data of its `Streams`, and has no use for the counts that a searcher is given."""
+    """It searches the data of its `DataSets`, and has no use for the counts that a searcher is given."""
 
     scorer: Scorer
 
     def __init__(self, problem: Problem, tick: Tick) -> None:
         super().__init__(problem, tick)
-        assert isinstance(problem.draws, Streams)
-        self.streams = problem.draws
-        self.scorer = Scorer(problem, self.streams, self._windows())
+        assert isinstance(problem.draws, DataSets)
+        self.data_sets = problem.draws
+        self.scorer = Scorer(problem, self.data_sets, self._windows())
 
     def _windows(self) -> np.ndarray | None:
         return None
@@ -47,15 +47,15 @@ class SumsMethod(Method):
         return slice(*window)
 
     def evidence(self, zone: Candidate) -> np.ndarray:
-        """What each stream adds to a zone's LLR, in the direction in which the zone is strongest."""
-        return self.scorer.by_stream(self._pooled(self.streams.observed[:, zone.members]), zone.window)
+        """What each data set adds to a zone's LLR, in the direction in which the zone is strongest."""
+        return self.scorer.by_data_set(self._pooled(self.data_sets.observed[:, zone.members]), zone.window)
 
     def _pooled(self, data: np.ndarray) -> np.ndarray:
         """Running sums for all the regions as one."""
         return self.scorer.running(data.sum(axis=1, keepdims=True))
 
     def refuse_if_slow(self, steps: int, cure: str) -> None:
-        sums = self.streams.observed[0, 0].size * len(self.scorer.signs)
+        sums = self.data_sets.observed[0, 0].size * len(self.scorer.signs)
         self.problem.refuse_if_slow(_SECONDS_PER_SUM * steps * sums * len(self.scorer.windows), cure)
 
 
@@ -72,7 +72,7 @@ class Listed(SumsMethod):
     def searcher(self, counts: Counts, total: int, tick: Tick) -> Searcher:
         if isinstance(self._listing, Circular):
             return by_centre(self._listing, self.scorer, tick)
-        running = self.scorer.running(self.streams.observed)
+        running = self.scorer.running(self.data_sets.observed)
 
         def search(blocked: np.ndarray) -> SearchResult:
             (best,) = self.scorer.best_zones(self._stretches, without(running, blocked), tick)
@@ -89,7 +89,7 @@ class Temporal(SumsMethod):
     """The one zone is the whole map, so further clusters need --repeat-places."""
 
     def searcher(self, counts: Counts, total: int, tick: Tick) -> Searcher:
-        running, windows = self._pooled(self.streams.observed), self.scorer.windows
+        running, windows = self._pooled(self.data_sets.observed), self.scorer.windows
         members = np.flatnonzero(~self.problem.absent).astype(np.uint32)
 
         def search(blocked: np.ndarray) -> SearchResult:
@@ -103,7 +103,7 @@ class Temporal(SumsMethod):
         return search
 
     def sample(self, total: int, first: int, draw: Draw, tick: Tick) -> Sample:
-        data = self.streams.draw(total, self.problem.settings.seed, first, CHUNK, pooled=True)
+        data = self.data_sets.draw(total, self.problem.settings.seed, first, CHUNK, pooled=True)
         return Sample.of_statistics(self.scorer.scan([ONE_ZONE], self._pooled(data), tick)[0])
 
 
@@ -112,8 +112,8 @@ class Seasonal(Temporal):
 
     @property
     def _seasons(self) -> np.ndarray:
-        assert self.streams.seasons is not None
-        return self.streams.seasons
+        assert self.data_sets.seasons is not None
+        return self.data_sets.seasons
 
     def _windows(self) -> np.ndarray:
         settings, year = self.problem.settings, int(self._seasons.max()) + 1

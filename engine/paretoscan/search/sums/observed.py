@@ -7,7 +7,7 @@ import numpy as np
 
 from paretoscan.models.study.count_sums import CountSums
 from paretoscan.models.study.expectation import Study
-from paretoscan.models.study.sums import Figures, Streams, relative_risk
+from paretoscan.models.study.sums import DataSets, Figures, relative_risk
 from paretoscan.search.methods.ellipses import Circular
 from paretoscan.search.observed import Observed, Tally, observe
 from paretoscan.search.problem import Candidate, Method, Searcher, SearchResult, Tick
@@ -24,25 +24,25 @@ class Overlapping(Observed):
         study, problem = self.study, self.problem
         assert isinstance(self.method, Circular)
         sums = CountSums(study.expectation, study.cases, study.windows, problem.settings)
-        return by_centre(self.method, Scorer(problem, Streams([sums], [])), tick)
+        return by_centre(self.method, Scorer(problem, DataSets([sums], [])), tick)
 
 
 class Summed(Observed):
-    """A zone's cases are those of the streams that contribute to it."""
+    """A zone's cases are those of the data sets that contribute to it."""
 
     method: SumsMethod
     has_counts = False
 
     def tally(self, zone: Candidate) -> Tally:
-        streams, periods = self.method.streams, self.method.periods(zone.window)
-        figures = [sums.figures(zone.members, periods) for sums in streams.sums]
+        data_sets, periods = self.method.data_sets, self.method.periods(zone.window)
+        figures = [sums.figures(zone.members, periods) for sums in data_sets.sums]
         evidence, settings = self._evidence(zone), self.problem.settings
         adds = evidence > 0 if len(figures) > 1 else np.ones(1, bool)
         counted = adds | settings.adjust_streams | ~adds.any()
         observed, expected, total = np.sum([own[:3] for own in figures], axis=0, where=counted[:, None])
         parts = [
             _part(own, stream=name or None, category=category or None, contributes=bool(contributes))
-            for name, whole, contributes in zip(streams.names or [""], figures, adds, strict=True)
+            for name, whole, contributes in zip(data_sets.names or [""], figures, adds, strict=True)
             for category, own in (whole.categories or {"": whole}).items()
             if name or category or own.details
         ]
@@ -51,8 +51,8 @@ class Summed(Observed):
         if isinstance(periods, slice):
             return Tally(int(observed), expected, llr, regularity, zone.window, more)
         # A season is dated by its latest occurrence, and counts the cases of every year.
-        runs = np.split(periods, np.flatnonzero(np.diff(periods) > 1) + 1)
-        latest = max(reversed(runs), key=len)
+        spans = np.split(periods, np.flatnonzero(np.diff(periods) > 1) + 1)
+        latest = max(reversed(spans), key=len)
         days = self.study.dates(slice(int(latest[0]), int(latest[-1]) + 1))
         more["season"] = " to ".join(map(_day_of_year, days))
         return Tally(int(observed), expected, llr, None, (int(latest[0]), int(latest[-1]) + 1), more)
@@ -66,8 +66,8 @@ class WeighedSummed(Summed):
 
     def __init__(self, method: Method, study: Study) -> None:
         super().__init__(method, study)
-        self._alone = np.array([sums.alone for sums in self.method.streams.sums])
-        """By stream, window and region."""
+        self._alone = np.array([sums.alone for sums in self.method.data_sets.sums])
+        """By data set, window and region."""
         small = self.problem.graph.regions["share"] <= self.problem.limits.share
         settings = self.problem.settings
         self._alone *= small & (settings.direction == "high" and not settings.adjust_streams)
@@ -91,12 +91,12 @@ class WeighedSummed(Summed):
             has_front = self.problem.settings.method in FRONT_METHODS
             rivals = [zone.shape_llr if has_front else zone.objectives[0] for zone in held.candidates]
             while (llr := float(alone.max())) > max(rivals, default=0.0):
-                run, region = np.unravel_index(alone.argmax(), alone.shape)
-                first, last = self.problem.windows[run].tolist()
+                window, region = np.unravel_index(alone.argmax(), alone.shape)
+                first, last = self.problem.windows[window].tolist()
                 lone = Candidate(np.array([region], np.uint32), (first, last), (llr, 1.0), llr * has_front)
                 if self.allows(lone):
                     return SearchResult([lone])
-                alone[run, region] = 0.0
+                alone[window, region] = 0.0
             return held
 
         return either

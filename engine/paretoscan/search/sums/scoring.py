@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from paretoscan.kernels.zone_lists import DROP_SHIFT, PASSING, ROOT, zone_at
-from paretoscan.models.study.sums import Streams
+from paretoscan.models.study.sums import DataSets
 from paretoscan.search.methods.zone_lists import Stretch
 from paretoscan.search.problem import CHUNK, Candidate, Problem, Tick
 from paretoscan.search.sums.kernel import Bests, Task, empty_scratch, walker
@@ -32,17 +32,17 @@ def apart_from(window: tuple[int, int], windows: np.ndarray) -> np.ndarray:
 
 
 class Scorer:
-    """Data are by period, region, stream, channel and lane."""
+    """Data are by period, region, data set, channel and lane."""
 
-    def __init__(self, problem: Problem, streams: Streams, windows: np.ndarray | None = None) -> None:
-        settings, first = problem.settings, streams.sums[0]
-        self.streams, self._steps = streams, first.steps
-        self.windows = _distinct(problem.windows, streams) if windows is None else windows
+    def __init__(self, problem: Problem, data_sets: DataSets, windows: np.ndarray | None = None) -> None:
+        settings, first = problem.settings, data_sets.sums[0]
+        self.data_sets, self._steps = data_sets, first.steps
+        self.windows = _distinct(problem.windows, data_sets) if windows is None else windows
         self._constants = self._constants_in(self.windows)
         self.signs = np.array({"high": [1.0], "low": [-1.0], "both": [1.0, -1.0]}[settings.direction])
         self._fewest = np.array([first.fewest_cases(sign, settings.min_cases) for sign in self.signs], float)
         self._netted, self._fixed = settings.adjust_streams and first.directed, first.fixed
-        if first.observed.size * len(streams.sums) > _MOST_VALUES:
+        if first.observed.size * len(data_sets.sums) > _MOST_VALUES:
             raise InputError(
                 f"This scan takes at most {_MOST_VALUES:,} regions × periods × streams × sums. Use a longer "
                 "--period, fewer dates, or --time prospective with a lower --max-periods."
@@ -72,22 +72,22 @@ class Scorer:
         as_lanes = np.stack([running[..., 0][:, members].sum(axis=1) for members in zones], axis=-1)
         return self.scan([ONE_ZONE], np.ascontiguousarray(as_lanes[:, None]), lambda: None)[:2]
 
-    def by_stream(self, running: np.ndarray, window: tuple[int, int]) -> np.ndarray:
-        """What each stream adds to the LLR of the one region of `running`, in its stronger direction."""
+    def by_data_set(self, running: np.ndarray, window: tuple[int, int]) -> np.ndarray:
+        """What each data set adds to the LLR of the one region of `running`, in its stronger direction."""
         task = self._task(running, np.array([window]))._replace(fewest=np.zeros(1), netted=False)
 
-        def llr(stream: int, sign: float) -> float:
+        def llr(data_set: int, sign: float) -> float:
             own = task._replace(
-                running=running[:, :, [stream]].copy(),
-                constants=task.constants[:, [stream]].copy(),
+                running=running[:, :, [data_set]].copy(),
+                constants=task.constants[:, [data_set]].copy(),
                 signs=np.array([sign]),
             )
             bests = Bests(np.zeros(1), np.zeros((1, 2), np.int64))
             walker(self._steps)(ONE_ZONE.walk, 1.0, own, empty_scratch(own), bests)
             return float(bests.statistics[0])
 
-        streams = range(running.shape[2])
-        sides = [[llr(at, sign) - self._netted * llr(at, -sign) for at in streams] for sign in self.signs]
+        data_sets = range(running.shape[2])
+        sides = [[llr(at, sign) - self._netted * llr(at, -sign) for at in data_sets] for sign in self.signs]
         return np.array(max(sides, key=sum))
 
     def scan(
@@ -116,13 +116,13 @@ class Scorer:
 
     def _constants_in(self, windows: np.ndarray) -> np.ndarray:
         return np.ascontiguousarray(
-            np.stack([sums.constants_in(windows) for sums in self.streams.sums], axis=1)
+            np.stack([sums.constants_in(windows) for sums in self.data_sets.sums], axis=1)
         )
 
 
-def _distinct(windows: np.ndarray, streams: Streams) -> np.ndarray:
+def _distinct(windows: np.ndarray, data_sets: DataSets) -> np.ndarray:
     """Of the windows that hold the same observations, the shortest."""
-    occupied = [sums.occupied for sums in streams.sums if sums.occupied is not None]
+    occupied = [sums.occupied for sums in data_sets.sums if sums.occupied is not None]
     if not occupied:
         return windows
     before = np.concatenate([[0], np.cumsum(np.any(occupied, axis=0))])

@@ -140,7 +140,7 @@ class ScanOptions(OptionGroups):
     )
 
     time: Literal["none", "prospective", "retrospective"] = Field(
-        "none", description="Scan space alone, clusters that reach the last period, or any run of periods."
+        "none", description="Scan space alone, clusters that reach the last period, or any span of periods."
     )
     period: Period | None = Field(None, description="Length of a period. By default the dates show it.")
     week_start: Weekday | None = Field(None, description="First day of a week. By default the dates show it.")

@@ -70,7 +70,7 @@ class OptionGroups(Options):
     max_size_share: float | None = _in(
         _CIRCLES, None, "Largest share of the map's --sizes in a circle.", gt=0, le=0.5
     )
-    include_temporal: bool = _in(_CIRCLES, False, "Also try the whole map, in each run of periods.")
+    include_temporal: bool = _in(_CIRCLES, False, "Also try the whole map, in each span of periods.")
     include_spatial: bool = _in(_CIRCLES, False, "Also try each zone over all the periods.")
 
     repeat_places: bool = _in(_FURTHER, False, "Let a region be in several clusters at different times.")

@@ -11,7 +11,7 @@ from paretoscan.terms.errors import counted
 
 
 @dataclass(frozen=True)
-class History:
+class TimeSeries:
     """The baseline's periods and then the judged ones. A period that teaches nothing is left out."""
 
     periods: np.ndarray
@@ -30,28 +30,28 @@ class History:
         return len(self.periods) - self.baseline
 
     def origins(self, lead: int, most: int) -> np.ndarray:
-        """Late rows of the baseline, about a beat apart, whose forecasts `lead` rows ahead can be checked."""
+        """Late rows of the baseline, a time unit apart, whose forecasts `lead` rows ahead can be checked."""
         last = self.baseline - 1 - lead
-        stride = max(int(self.pace.beat), 1)
+        stride = max(int(self.pace.time_unit), 1)
         return np.arange(last, last // 4 - 1, -stride)[:most][::-1] if last >= 0 else np.zeros(0, int)
 
 
-def make_history(evidence: Evidence, warnings: list[str]) -> History:
+def make_series(evidence: Evidence, warnings: list[str]) -> TimeSeries:
     timeline, settings = evidence.timeline, evidence.settings
     assert timeline is not None
     pace, length = PACES[timeline.calendar.period], timeline.length
     first, judged = _first_after_break(evidence), length - evidence.searched
     # Even when fewer periods are judged, a young outbreak must not teach its own baseline.
-    end = min(judged, max(length - pace.run, (first + length) // 2))
+    end = min(judged, max(length - pace.max_periods, (first + length) // 2))
     allowed = evidence.included & timeline.has_data()[:, None]
     allowed[:first] = False
     allowed[:end] &= evidence.outside(settings.exclude_baseline, "--exclude-baseline")[:end]
     taught = np.flatnonzero(allowed[:end].any(axis=1))
     periods = np.concatenate([taught, np.arange(judged, length)])
     cases = (evidence.cases * allowed)[periods].astype(float)
-    if len(taught) < pace.history:
+    if len(taught) < pace.min_baseline:
         warnings.append(_shortfall(evidence, len(taught), first))
-    return History(periods, len(taught), allowed[periods], cases, pace)
+    return TimeSeries(periods, len(taught), allowed[periods], cases, pace)
 
 
 def _first_after_break(evidence: Evidence) -> int:
@@ -66,7 +66,7 @@ def _first_after_break(evidence: Evidence) -> int:
 def _shortfall(evidence: Evidence, held: int, first: int) -> str:
     assert evidence.timeline is not None
     period = evidence.timeline.calendar.period
-    wanted = PACES[period].history
+    wanted = PACES[period].min_baseline
     since = f" since the break on {evidence.settings.break_date}" if first else ""
     if held:
         outcome = "It allows for what it does not know yet, so it can miss a small outbreak."
