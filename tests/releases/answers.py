@@ -2,6 +2,8 @@
 
 import csv
 import io
+import json
+from functools import lru_cache
 
 import pytest
 
@@ -10,11 +12,28 @@ from tests.harness import command
 
 
 def ask(site, question, folder):
-    """The output of a command as plain values."""
+    """The output of a command, or the answer to `GET PATH`, as plain values."""
+    if question.startswith("GET "):
+        return _get(site, question.removeprefix("GET "))
     words = [word.replace("FOLDER", str(folder)) for word in question.split()]
     printed = command(*words, *(() if words[0] == "power" else ("--server", site.address)))
     assert printed.out, f"{question}: {printed.err}"
-    return list(csv.DictReader(io.StringIO(printed.out))) if question.endswith("csv") else printed.json
+    return _rows(printed.out) if question.endswith("csv") else printed.json
+
+
+def _get(site, path):
+    answer = _console(site).get(path)
+    assert answer.status_code == 200, f"{path}: {answer.text}"
+    return _rows(answer.text) if path.endswith("csv") else json.loads(answer.text)
+
+
+@lru_cache(1)
+def _console(site):
+    return create_app(site.runtime).test_client()
+
+
+def _rows(text):
+    return list(csv.DictReader(io.StringIO(text.removeprefix("\ufeff"))))
 
 
 def keys(answer, path=""):
@@ -27,7 +46,7 @@ def keys(answer, path=""):
 
 
 def metric_names(site):
-    lines = create_app(site.runtime).test_client().get("/metrics").text.splitlines()
+    lines = _console(site).get("/metrics").text.splitlines()
     return sorted(line.split()[2] for line in lines if line.startswith("# TYPE paretoscan_"))
 
 

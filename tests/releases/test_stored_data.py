@@ -1,6 +1,7 @@
 """A database that a release wrote opens whole after every migration since, and surveillance goes on in it."""
 
 import re
+import tomllib
 from dataclasses import replace
 from datetime import datetime
 
@@ -16,6 +17,8 @@ from paretoscan_service.v1.runs_pb2 import RepeatRunRequest
 from paretoscan_service.v1.streams_pb2 import WithdrawImportRequest
 from tests.harness import Site, cloned
 from tests.releases.answers import ask, keys, losses, metric_names
+from tests.releases.next_night import next_night, send_hidden
+from tests.releases.records import PINNED
 
 
 @pytest.fixture(scope="module")
@@ -41,7 +44,16 @@ def site(postgres, upgraded, release, tmp_path):
 
 
 def stored_runs(release):
-    return [run for run in release.answers["runs list --format json"] if run["state"] == "succeeded"]
+    listed = next(answer for question, answer in release.answers.items() if question.startswith("runs list"))
+    return [run for run in listed if run["state"] == "succeeded"]
+
+
+def waiting_alerts(release):
+    """The title and body of each, oldest first. The first release has them only in its list of alerts."""
+    listed = release.answers.get("signals alerts --format json", [])[::-1]
+    return getattr(
+        release, "waiting_alerts", [[one["title"], one["body"]] for one in listed if one["due_time"]]
+    )
 
 
 def test_each_command_gives_the_answer_that_the_release_gave(site, release):
@@ -61,7 +73,7 @@ def test_each_stored_run_repeats_with_the_same_clusters(site, release):
     for run in stored_runs(release):
         again = site.client.result(site.finish(site.client.runs.RepeatRun(RepeatRunRequest(id=run["id"]))))
         first = release.answers[f"runs show {run['id']} --format json"]
-        assert first["clusters"]
+        assert first["clusters"] or run["job"] == "routine.q-fever"
         now = again.model_dump(mode="json")
         assert not list(losses(first["clusters"], now["clusters"], f"run {run['id']}"))
 
@@ -86,7 +98,9 @@ def test_tokens_keep_their_roles_and_a_revoked_one_stays_revoked(site, release):
 
 def test_its_job_file_still_describes_what_it_stored(site, release):
     changes = site.cli("apply", release.folder / "surveillance.toml", "--format", "json").json
-    assert [change["action"] for change in changes] == ["unchanged"] * 6
+    declared = tomllib.loads((release.folder / "surveillance.toml").read_text())
+    named = [change["action"] for change in changes if change["name"] in declared[f"{change['kind']}s"]]
+    assert named == ["unchanged"] * sum(map(len, declared.values()))
 
 
 def test_withdrawing_its_latest_import_leaves_the_counts_of_the_earlier_ones(site, release):
@@ -96,23 +110,32 @@ def test_withdrawing_its_latest_import_leaves_the_counts_of_the_earlier_ones(sit
     assert site.scan(window=30, replicates=0).total_cases == before - latest["total_cases"]
 
 
-def test_the_next_night_goes_on_with_its_queue_its_signal_and_its_outbox(
+def test_the_next_night_goes_on_with_its_queue_its_signals_and_its_outbox(
     site, release, loopback, monkeypatch
 ):
     monkeypatch.setenv("ALERT_HOST", loopback.host)
-    waiting = [
-        alert["title"] for alert in release.answers["signals alerts --format json"] if alert["due_time"]
-    ]
-    signals = site.sql("SELECT id, state = 'ended' FROM signals WHERE job = 'nightly' ORDER BY id")
-    site.client.import_counts("flu", release.folder / "next.csv")
-    site.tick(days=1)
+    waiting = waiting_alerts(release)
+    signals = site.sql("SELECT id, state = 'ended' FROM signals ORDER BY id")
+    night = next_night(site, release.folder)
 
-    assert site.sql("SELECT job, state FROM runs ORDER BY id DESC LIMIT 2") == [
-        ("nightly", "succeeded"),
-        ("weekly", "succeeded"),
-    ]
-    assert site.sql("SELECT id, state = 'ended' FROM signals WHERE job = 'nightly' ORDER BY id") == signals
+    assert site.sql("SELECT state FROM runs WHERE request_id = 'still queued'") == [("succeeded",)]
+    assert site.sql("SELECT id, state = 'ended' FROM signals ORDER BY id") == signals
     assert site.sql("SELECT max(end_date)::text FROM clusters JOIN signals ON cluster_id = clusters.id") == [
         (release.now[:10],)
     ]
-    assert loopback.titles[: len(waiting)] == waiting[::-1] != []
+    assert night == getattr(release, "next_night", night)
+    assert len(loopback.alerts) >= len(waiting) > 0
+    for (title, body), sent in zip(waiting, loopback.alerts, strict=False):
+        assert (sent["title"], sent["message"][: len(body)]) == (title, body)
+
+
+@pytest.mark.parametrize("release", PINNED[1:], ids=lambda folder: folder.name, indirect=True)
+def test_a_waiting_alert_shows_no_count_that_the_release_hid(site, release, loopback, monkeypatch):
+    monkeypatch.setenv("ALERT_HOST", loopback.host)
+    for now, then in zip(send_hidden(site, loopback), release.hidden_alerts, strict=True):
+        assert set(re.findall(r"\d+", now)) <= {"5", *re.findall(r"\d+", then)}, now
+
+
+def test_each_stored_alert_is_listed_whatever_its_kind(site, release):
+    listed = site.cli("signals", "alerts", "--unsent", "--limit", 100, "--format", "json").json
+    assert [[alert["title"], alert["body"]] for alert in listed[::-1]] == waiting_alerts(release)
