@@ -197,6 +197,8 @@ class _AlertKindEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[_AlertKind.V
     """An inbox file was rejected, or a pull kept failing."""
     ALERT_KIND_REGION_SILENT: _AlertKind.ValueType  # 6
     """Regions suddenly stopped reporting."""
+    ALERT_KIND_STREAM_ADDED: _AlertKind.ValueType  # 7
+    """A file that feeds several streams had a value, such as a disease, for the first time."""
 
 class AlertKind(_AlertKind, metaclass=_AlertKindEnumTypeWrapper):
     """What an alert is about."""
@@ -215,6 +217,8 @@ ALERT_KIND_FEED_FAILED: AlertKind.ValueType  # 5
 """An inbox file was rejected, or a pull kept failing."""
 ALERT_KIND_REGION_SILENT: AlertKind.ValueType  # 6
 """Regions suddenly stopped reporting."""
+ALERT_KIND_STREAM_ADDED: AlertKind.ValueType  # 7
+"""A file that feeds several streams had a value, such as a disease, for the first time."""
 Global___AlertKind: _TypeAlias = AlertKind  # noqa: Y015
 
 @_typing.final
