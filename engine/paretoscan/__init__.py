@@ -26,6 +26,8 @@ if TYPE_CHECKING:
     from paretoscan.terms.errors import InputError as InputError
     from paretoscan.terms.maps import Map as Map
 
+__version__ = "0.3.0"
+
 _MODULES = {
     "InputError": "terms.errors",
     "BadRowsError": "inputs.faults",

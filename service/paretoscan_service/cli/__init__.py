@@ -5,9 +5,11 @@ import gc
 import os
 import sys
 from contextlib import suppress
+from typing import Annotated
 
 import typer
 
+from paretoscan import __version__
 from paretoscan.terms.errors import InputError
 from paretoscan_service.cli.commands import LazyGroup
 
@@ -22,8 +24,18 @@ app = typer.Typer(
 )
 
 
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(f"paretoscan {__version__}")
+        raise typer.Exit
+
+
 @app.callback()
-def _group() -> None:
+def _group(
+    _version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Print the version.")
+    ] = False,
+) -> None:
     """Keeps each command under its own name."""
 
 

@@ -4,11 +4,13 @@ import subprocess
 import sys
 
 import pytest
+from packaging.version import Version
 
 from paretoscan.kernels.seeds import rate_seeds
 from paretoscan.models.settings import Settings
 from paretoscan_service.jobs.scanning import compiling
-from tests.harness import write_grid
+from tests.harness import command, write_grid
+from tests.releases.records import PINNED
 
 LOADED = """
 import atexit, sys
@@ -28,10 +30,21 @@ def loaded(*arguments):
 
 @pytest.mark.parametrize(
     ("arguments", "needless"),
-    [(["--help"], {"grpc", "pydantic"}), (["signals", "--help"], {"numpy", "paretoscan.inputs.options"})],
+    [
+        (["--version"], {"grpc", "numpy", "rich"}),
+        (["--help"], {"grpc", "pydantic"}),
+        (["signals", "--help"], {"numpy", "paretoscan.inputs.options"}),
+    ],
 )
 def test_a_command_loads_only_what_it_needs(arguments, needless):
     assert not needless & loaded(*arguments)
+
+
+def test_the_command_prints_its_version_which_no_pinned_release_is_past():
+    printed = command("--version")
+    name, version = printed.out.split()
+    assert (printed.status, name) == (0, "paretoscan")
+    assert Version(version) >= max(Version(folder.name) for folder in PINNED)
 
 
 def test_a_small_scan_loads_no_gis_stack_and_once_compiled_no_compiler(tmp_path):

@@ -7,10 +7,10 @@ from importlib.resources import files
 from itertools import pairwise
 from typing import Any
 
+from paretoscan import __version__
 from paretoscan_service.client.messages import enum_word, is_map
 from paretoscan_service.server.api.rights import RIGHTS
 from paretoscan_service.server.gateway.routes import PREFIX, Route, every_route
-from paretoscan_service.server.operations.status import VERSION
 from paretoscan_service.store.access.roles import HOLDERS
 
 Schema = dict[str, Any]
@@ -50,7 +50,7 @@ def description() -> Schema:
         paths.setdefault(path, {})[route.verb.lower()] = _operation(route, schemas)
     return {
         "openapi": "3.0.3",
-        "info": {"title": "paretoscan", "version": VERSION},
+        "info": {"title": "paretoscan", "version": __version__},
         "paths": paths,
         "components": {
             "schemas": schemas,

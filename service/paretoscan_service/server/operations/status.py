@@ -2,19 +2,17 @@
 
 from dataclasses import dataclass
 from datetime import datetime
-from importlib.metadata import version
 from typing import Any, NamedTuple
 
 from sqlalchemy import func, select
 from sqlalchemy.orm import Session
 
+from paretoscan import __version__
 from paretoscan_service.feeds.coverage import is_stale
 from paretoscan_service.server.operations.health import database_fault
 from paretoscan_service.server.operations.trouble import Trouble, find_trouble
 from paretoscan_service.store.database import Database
 from paretoscan_service.store.tables import Alert, Job, Null, Run, Stream
-
-VERSION = version("paretoscan")
 
 
 class StreamStatus(NamedTuple):
@@ -40,7 +38,7 @@ class Status:
     null_cache_bytes: int
     null_cache_hits: int
     null_cache_misses: int
-    version: str = VERSION
+    version: str = __version__
 
 
 def read_status(database: Database, now: datetime, hide_under: int = 0) -> Status:
