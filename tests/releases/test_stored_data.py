@@ -8,6 +8,8 @@ from datetime import datetime
 import pytest
 from sqlalchemy import create_engine, text
 
+from paretoscan_service.alerts.outbox import list_alerts
+from paretoscan_service.alerts.wording import worded
 from paretoscan_service.definitions.errors import UnauthenticatedError
 from paretoscan_service.server.operations.backups import restore
 from paretoscan_service.server.web.app import create_app
@@ -84,6 +86,15 @@ def test_the_console_shows_each_stored_signal_and_run(site, release):
     for kind in ("signals", "runs"):
         paths += [f"/{kind}/{number}" for (number,) in site.sql(f"SELECT id FROM {kind}")]
     assert {path: console.get(path).status_code for path in paths} == dict.fromkeys(paths, 200)
+
+
+def test_its_alerts_lose_their_counts_where_those_are_small(site, release):
+    with site.database.transaction() as session:
+        alerts = [alert for alert in list_alerts(session).items if alert.signal_id]
+        told = [worded(session, alert, hide_under=10_000) for alert in alerts]
+        assert [words.title for words in told] == [alert.title for alert in alerts] != []
+    assert all(words.body.startswith("Fewer than 10000 cases: ") for words in told)
+    assert not [words.body for words in told if "expected" in words.body or "risk" in words.body]
 
 
 def test_tokens_keep_their_roles_and_a_revoked_one_stays_revoked(site, release):

@@ -14,6 +14,7 @@ from paretoscan.models.study.tidy import Rows
 from paretoscan.models.study.timeline import Delivered, Timeline, make_timeline, make_windows
 from paretoscan.terms.errors import InputError, listed
 from paretoscan.terms.maps import Map
+from paretoscan.terms.notices import Notice
 from paretoscan.terms.settings.combinations import summing_subject
 
 _MAX_CELLS = 200_000_000
@@ -48,7 +49,7 @@ def make_study(
     if cases.days is None and timeline is not None:
         _check_undated(baseline, settings.timed)
     if "expected" in baseline and "expected" not in used:
-        warnings.append(f"--model {settings.model} makes no use of the expected counts.")
+        warnings.append(Notice(f"--model {settings.model} makes no use of the expected counts."))
     tables = keep_only({"cases": cases, **{kind: baseline[kind] for kind in used}}, settings, warnings)
     if without is not None:
         tables = {kind: rows.where(~without[rows.regions]) for kind, rows in tables.items()}

@@ -15,6 +15,7 @@ from paretoscan.models.study.strata import asked_columns, number_strata, shared_
 from paretoscan.models.study.tidy import Rows
 from paretoscan.models.study.timeline import Timeline
 from paretoscan.terms.errors import InputError, listed
+from paretoscan.terms.notices import Notice
 
 
 class Poisson(Model):
@@ -52,7 +53,9 @@ class Poisson(Model):
         else:
             columns = asked_columns(self.settings, tables["cases"], tables["population"])
         if self.settings.reference_start and not columns:
-            warnings.append("The reference period is not used, because there are no strata to adjust for.")
+            warnings.append(
+                Notice("The reference period is not used, because there are no strata to adjust for.")
+            )
         return columns
 
     def expect(self, evidence: Evidence) -> Expectation:

@@ -8,6 +8,7 @@ from pydantic import BaseModel, field_validator, model_validator
 
 from paretoscan.models.settings import Settings
 from paretoscan.terms.errors import counted
+from paretoscan.terms.notices import Warnings
 from paretoscan.terms.periods import Period
 from paretoscan.terms.settings.fields import ALARM, ScanOptions
 
@@ -217,7 +218,7 @@ class ResultData(BaseModel):
     """The last day that was scanned."""
     settings: Settings
     """The settings, with the defaults filled in."""
-    warnings: list[str] = []
+    warnings: Warnings = []
     """Missing history, regions left out and the like. Read them before trusting "no cluster"."""
     null_reused: bool = False
     """Whether the null came from the cache."""

@@ -15,6 +15,7 @@ from paretoscan.scanning.findings import Findings
 from paretoscan.search.choice import make_method
 from paretoscan.search.problem import CHUNK, Tick, running_sums
 from paretoscan.terms.errors import InputError
+from paretoscan.terms.notices import Notice, Sensitive
 from paretoscan.terms.settings.fields import ALARM
 from paretoscan.terms.settings.groups import GINI_PERCENTS
 
@@ -87,7 +88,8 @@ def _oliveira(findings: Findings, clusters: int, tick: Tick) -> np.ndarray:
 
 def _drill(clusters: list[Cluster], findings: Findings, without: Without, tick: Tick) -> list[str]:
     """Scan each cluster's regions as a study of their own, and so on inwards. Returns warnings."""
-    warnings, scanned = [], int((~findings.study.absent).sum())
+    warnings: list[str] = []
+    scanned = int((~findings.study.absent).sum())
     for cluster in clusters:
         worthwhile = _FEWEST_REGIONS <= len(cluster.regions) < scanned and cluster.observed >= _FEWEST_CASES
         if worthwhile and (cluster.p_value or 1) <= (findings.model.settings.drill_down or 0):
@@ -95,7 +97,10 @@ def _drill(clusters: list[Cluster], findings: Findings, without: Without, tick: 
                 within = without(~np.isin(findings.area.ids, cluster.regions))
             except InputError as error:
                 warnings.append(
-                    f'The cluster around "{cluster.regions[0]}" could not be scanned alone. {error}'
+                    Notice(
+                        f'The cluster around "{cluster.regions[0]}" could not be scanned alone. ',
+                        Sensitive(str(error)),
+                    )
                 )
                 continue
             cluster.inner = list(map(within.cluster, within.detect(tick).found))

@@ -21,6 +21,7 @@ from paretoscan.search.significance.tails import PValue
 from paretoscan.search.sums.observed import observe_any
 from paretoscan.terms.errors import counted, listed
 from paretoscan.terms.maps import Map
+from paretoscan.terms.notices import Notice, Sensitive
 from paretoscan.terms.settings.fields import ALARM, FRONT_METHODS
 
 _ISOLINES = (0.1, 0.05, 0.01, 0.001)
@@ -91,8 +92,10 @@ class Findings:
         largest = np.ceil(100 * self._problem.graph.regions["share"].max()) / 100
         cure = f"--max-share {largest:g} would admit" if largest <= 0.5 else "Only a finer map can admit"
         return [
-            f"No zone can hold {listed(barred)} within --max-share, so an outbreak there would be missed. "
-            f"{cure} every region."
+            Notice(
+                f"No zone can hold {listed(barred)} within --max-share, so an outbreak there would be "
+                f"missed. {cure} every region."
+            )
         ]
 
     def _zone(self, candidate: Candidate, p_value: PValue | None) -> dict[str, Any]:
@@ -196,11 +199,12 @@ class Findings:
         )
 
     def _warnings(self) -> list[str]:
-        replicates, warnings = self._settings.replicates, []
+        replicates = self._settings.replicates
+        warnings: list[str] = []
         if 0 < replicates < 1 / ALARM - 1:
-            warnings.append(f"With {counted(replicates, 'replicate')}, no p-value can reach {ALARM}.")
+            warnings.append(Notice(f"With {counted(replicates, 'replicate')}, no p-value can reach {ALARM}."))
         if self.study.timed and len(self.study.cases) == 1:
-            warnings.append("Only one period was scanned, so no change in time can show.")
+            warnings.append(Notice("Only one period was scanned, so no change in time can show."))
         return warnings
 
     def _backlogs(self, clusters: list[Cluster]) -> list[str]:
@@ -209,8 +213,10 @@ class Findings:
             region for cluster in clusters if (cluster.p_value or 0) <= ALARM for region in cluster.regions
         }
         return [
-            f'"{self.area.ids[region]}" sent many late reports on {day}. Its cluster may be a backlog, or an '
-            "outbreak that was found late."
+            Notice(
+                f'"{self.area.ids[region]}" sent many late reports on {day}. Its cluster may be a backlog, '
+                "or an outbreak that was found late."
+            )
             for region, day in backlogs.items()
             if self.area.ids[region] in inside
         ]
@@ -226,8 +232,10 @@ class Findings:
             return []
         regions = listed(self.area.ids[member] for member in zone.members)
         return [
-            f"The zone of {regions} is significant too. It is not listed, because its centre's best zone "
-            "overlaps a stronger cluster. --sequential lists such zones."
+            Notice(
+                f"The zone of {regions} is significant too. It is not listed, because its centre's best zone "
+                "overlaps a stronger cluster. --sequential lists such zones."
+            )
         ]
 
     def _map_wide_change(self, clusters: list[Cluster], periods: slice) -> list[str]:
@@ -243,9 +251,12 @@ class Findings:
         if excess <= max(4 * np.sqrt(expected), 0.05 * expected):
             return []
         return [
-            f"In the first cluster's dates, the rest of the map also has {observed / expected:.2f} times its "
-            "expected cases. A change over the whole map, or an incomplete period, makes any large zone a "
-            "cluster. --adjust-trend allows for it."
+            Notice(
+                "In the first cluster's dates, the rest of the map also has ",
+                Sensitive(f"{observed / expected:.2f}"),
+                " times its expected cases. A change over the whole map, or an incomplete period, makes any "
+                "large zone a cluster. --adjust-trend allows for it.",
+            )
         ]
 
 

@@ -9,6 +9,7 @@ from paretoscan.scanning.findings import Findings
 from paretoscan.search.detection import Detection, is_last, is_listed
 from paretoscan.search.problem import Tick
 from paretoscan.terms.errors import InputError
+from paretoscan.terms.notices import Notice, Sensitive
 
 
 def further_clusters(
@@ -29,8 +30,11 @@ def further_clusters(
             findings = findings_without(removed.copy())
         except InputError as error:
             return clusters, [
-                f"The rest of the map could not be scanned without cluster {len(clusters) + 1}, so further "
-                f"clusters may be missing. {error}"
+                Notice(
+                    f"The rest of the map could not be scanned without cluster {len(clusters) + 1}, so "
+                    "further clusters may be missing. ",
+                    Sensitive(str(error)),
+                )
             ]
         found = findings.detect(tick, latest.p_value).found
         if not found or not is_listed(settings, len(clusters) + 1, found[0].p_value):

@@ -1,4 +1,4 @@
-"""Words each kind of alert, and queues it in the transaction of the event that causes it."""
+"""Queues each kind of alert, in the transaction of the event that causes it."""
 
 import hashlib
 from datetime import datetime
@@ -6,33 +6,30 @@ from datetime import datetime
 from sqlalchemy import select
 from sqlalchemy.orm import Session
 
-from paretoscan import Map
 from paretoscan.surveillance.tracks import Step
-from paretoscan.terms.errors import counted, listed
+from paretoscan_service.alerts.facts import Facts, Fault, FeedStale, RegionsSilent, StreamsAdded, ValuesSilent
 from paretoscan_service.alerts.outbox import queue_alert
-from paretoscan_service.alerts.signal_wording import describe_signal
-from paretoscan_service.definitions.clock import spoken
+from paretoscan_service.alerts.signal_facts import named, signal_news
 from paretoscan_service.store.maps.contents import load_content
 from paretoscan_service.store.maps.versions import get_map
 from paretoscan_service.store.tables import Alert, Hold, Job, Run, Signal, Stream
 
 
 def signal_changed(
-    session: Session, job: Job, run: Run, signal: Signal, step: Step, past: str, now: datetime
+    session: Session, job: Job, run: Run, signal: Signal, step: Step, history_periods: int, now: datetime
 ) -> None:
-    """A step that alerts."""
-    subject = f"new signal {signal.id}" if step.kind == "opened" else f"signal {signal.id} {step.news}"
+    """A step that alerts, and whose event has been recorded."""
+    news = None if step.kind == "opened" else step.news
+    facts = signal_news(session, signal, run, now, news=news, history_periods=history_periods)
     alert = Alert(
         kind="signal_grew" if step.kind == "grew" else "signal_opened",
         occasion=f"signal {signal.id} run {run.id}",
-        title=f"{job.name}: {subject}",
-        body="\n".join(describe_signal(session, job, run, signal, past, now)),
         stream=job.stream,
         job=job.name,
         run_id=run.id,
         signal_id=signal.id,
     )
-    queue_alert(session, alert, job.definition.notify, now)
+    queue_alert(session, alert, facts, job.definition.notify, now)
 
 
 def run_failed(session: Session, run: Run, now: datetime) -> None:
@@ -41,27 +38,24 @@ def run_failed(session: Session, run: Run, now: datetime) -> None:
     alert = Alert(
         kind="run_failed",
         occasion=f"failure {job.name} {job.definition.timetable.local_date(run.slot_time or now)}",
-        title=f"{job.name}: run {run.id} failed",
-        body=f"{run.error}\nNothing was scanned, so this is not an all-clear. Open signals stay open.",
         stream=job.stream,
         job=job.name,
         run_id=run.id,
     )
-    queue_alert(session, alert, job.definition.notify, now)
+    queue_alert(session, alert, Fault(about="run_failed", reason=str(run.error)), job.definition.notify, now)
 
 
 def feed_stale(session: Session, stream: Stream, now: datetime) -> None:
     """Once for each silence."""
     since = stream.delivery_time or stream.create_time
-    body = f"No new counts since {spoken(since)}. Until some come, a quiet run is not an all-clear."
-    _about_feed(session, stream, "feed_stale", since.isoformat(), "the feed is stale", body, now)
+    _about_feed(session, stream, "feed_stale", since.isoformat(), FeedStale(since=since), now)
 
 
 def feed_failed(session: Session, stream: Stream, now: datetime) -> None:
     """Once a day at most for each reason."""
     which = f"{now.date()} {hashlib.sha256(str(stream.error).encode()).hexdigest()}"
-    body = f"{quotable(stream, stream.error)}\nNothing was imported, so runs do not see these counts."
-    _about_feed(session, stream, "feed_failed", which, "a delivery failed", body, now)
+    facts = Fault(about="delivery_failed", reason=str(quotable(stream, stream.error)))
+    _about_feed(session, stream, "feed_failed", which, facts, now)
 
 
 def quotable(stream: Stream, error: str | None) -> str | None:
@@ -71,59 +65,35 @@ def quotable(stream: Stream, error: str | None) -> str | None:
 
 
 def delivery_held(session: Session, stream: Stream, held: Hold, now: datetime) -> None:
-    body = f"{held.explanation}\nUntil then, a quiet run is not an all-clear, and open signals stay open."
-    _about_feed(session, stream, "feed_failed", f"hold {held.id}", "a delivery is held", body, now)
+    facts = Fault(about="delivery_held", reason=held.explanation)
+    _about_feed(session, stream, "feed_failed", f"hold {held.id}", facts, now)
 
 
 def streams_added(session: Session, stream: Stream, members: dict[str, str], now: datetime) -> None:
-    column, values = stream.definition.split_by, listed(members.values(), 20)
-    body = (
-        f'The column "{column}" has cases of {values} for the first time. They feed {listed(members, 20)}, '
-        "which the jobs that cover every stream of the file now scan too. If that is only a new spelling, "
-        "mend the source: the earlier cases stay under the old one."
-    )
-    _about_feed(session, stream, "stream_added", str(stream.revision), f"new {column} {values}", body, now)
+    facts = StreamsAdded(column=str(stream.definition.split_by), members=list(members.items()))
+    _about_feed(session, stream, "stream_added", str(stream.revision), facts, now)
 
 
 def values_silent(session: Session, stream: Stream, values: list[str], now: datetime) -> None:
-    body = (
-        f"{listed(values)} had cases steadily, but now show none while the rest of the file does. Until "
-        "they return, their runs are not all-clears. Check the source."
+    _about_feed(
+        session, stream, "region_silent", f"values {stream.revision}", ValuesSilent(values=values), now
     )
-    title = f"{listed(values)} stopped being reported"
-    _about_feed(session, stream, "region_silent", f"values {stream.revision}", title, body, now)
 
 
 def family_at_fault(session: Session, stream: Stream, job: Job, fault: str, now: datetime) -> None:
     """Once for each fault."""
     which = f"{job.name} {hashlib.sha256(fault.encode()).hexdigest()}"
-    _about_feed(session, stream, "feed_failed", which, f"the job {job.name} needs mending", fault, now)
+    facts = Fault(about="job_at_fault", reason=fault, job=job.name)
+    _about_feed(session, stream, "feed_failed", which, facts, now)
 
 
 def regions_silent(session: Session, stream: Stream, regions: list[str], now: datetime) -> None:
-    title = f"{counted(len(regions), 'region')} stopped reporting"
-    area = load_content(session, get_map(session, stream.map)).area
-    body = (
-        f"{_named(regions, area)} reported steadily, but now show no cases while the rest of the map does. "
-        "A cluster there would be missed. Check the source."
-    )
-    _about_feed(session, stream, "region_silent", str(stream.revision), title, body, now)
+    facts = RegionsSilent(names=named(regions, load_content(session, get_map(session, stream.map)).area))
+    _about_feed(session, stream, "region_silent", str(stream.revision), facts, now)
 
 
-def _named(regions: list[str], area: Map) -> str:
-    names = dict(zip(area.ids, area.names or area.ids, strict=True))
-    return listed(
-        (one if names.get(one) in (one, "", None) else f"{names[one]} ({one})" for one in regions), 20
-    )
-
-
-def _about_feed(
-    session: Session, stream: Stream, kind: str, which: str, title: str, body: str, now: datetime
-) -> None:
+def _about_feed(session: Session, stream: Stream, kind: str, which: str, facts: Facts, now: datetime) -> None:
     jobs = session.scalars(select(Job).filter_by(stream=stream.name))
     addresses = [address for job in jobs for address in job.definition.notify]
-    occasion = f"{kind} {stream.name} {which}"
-    alert = Alert(
-        kind=kind, occasion=occasion, title=f"{stream.name}: {title}", body=body, stream=stream.name
-    )
-    queue_alert(session, alert, addresses, now)
+    alert = Alert(kind=kind, occasion=f"{kind} {stream.name} {which}", stream=stream.name)
+    queue_alert(session, alert, facts, addresses, now)

@@ -1,5 +1,6 @@
 """Queues alerts in the database, and sends them through Apprise until each address has taken them."""
 
+import json
 import logging
 from collections.abc import Iterable
 from datetime import datetime, timedelta
@@ -11,9 +12,10 @@ from sqlalchemy.dialects.postgresql import insert
 from sqlalchemy.orm import Session
 
 from paretoscan_service.alerts.addresses import Message, send
+from paretoscan_service.alerts.facts import Facts
 from paretoscan_service.alerts.mail import Picture, pictures_of
+from paretoscan_service.alerts.wording import worded
 from paretoscan_service.definitions.errors import StateError
-from paretoscan_service.store.access.small_counts import hide_in_alert, hide_in_title
 from paretoscan_service.store.database import Database
 from paretoscan_service.store.paging import FIRST_PAGE, Page, Paging, read_page
 from paretoscan_service.store.tables import Alert, Job
@@ -24,8 +26,12 @@ FIRST_RETRY = timedelta(seconds=10)
 LONGEST_RETRY = timedelta(hours=1)
 
 
-def queue_alert(session: Session, alert: Alert, addresses: Iterable[str], now: datetime) -> None:
+def queue_alert(
+    session: Session, alert: Alert, facts: Facts, addresses: Iterable[str], now: datetime
+) -> None:
     """Queue an alert, unless its occasion has had one."""
+    alert.facts = json.loads(facts.model_dump_json())
+    alert.title, alert.body = worded(session, alert)
     alert.unsent = sorted(set(addresses))
     alert.due_time = now if alert.unsent else None
     alert.create_time = now
@@ -72,11 +78,11 @@ def _addresses(session: Session, alert: Alert) -> list[str]:
 
 
 def _message(session: Session, alert: Alert, hide_under: int, public_url: str) -> Message:
-    title, body = hide_in_title(alert.title, hide_under), hide_in_alert(alert.kind, alert.body, hide_under)
+    title, body = worded(session, alert, hide_under)
     if alert.signal_id is None:
         page = f"runs/{alert.run_id}" if alert.run_id else f"streams/{quote(alert.stream)}"
         return Message(title, body, True, public_url and f"{public_url}/{page}")
-    if not public_url and "`paretoscan signals show" not in body:
+    if not public_url and "`paretoscan signals show" not in body:  # The first release stored this line.
         body += f"\nSee `paretoscan signals show {alert.signal_id}`."
 
     @cache

@@ -13,7 +13,6 @@ import pytest
 from PIL import Image
 
 from paretoscan_service.server.tasks import periodic_tasks
-from paretoscan_service.store.access.small_counts import hide_in_alert
 from tests.harness import command, table, write_grid
 
 CONSOLE = "https://clusters.example.org"
@@ -92,7 +91,6 @@ def test_small_counts_stay_hidden_in_each_line_and_places_do_not(site, named, lo
         "36 cases where 1.0 were expected: flu in <i>Ward 2B, on 2 March 2026.",
         "Fewer than 5 cases at the last alert, 1 day ago.",
     ]
-    assert "only an operator" in hide_in_alert("signal_opened", "flu had 3 cases: B2\nRelative risk 9", 5)
 
 
 @pytest.mark.parametrize(("hide_under", "pictures"), [(0, ["map.png", "curve.png"]), (5, ["map.png"])])

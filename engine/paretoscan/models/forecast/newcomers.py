@@ -8,6 +8,7 @@ from paretoscan.models.forecast.series import TimeSeries
 from paretoscan.models.forecast.shares import evenness_of
 from paretoscan.models.study.evidence import Evidence
 from paretoscan.terms.errors import listed
+from paretoscan.terms.notices import Notice
 
 _UNBELIEVABLE = 1e-5
 """Under this chance of having had no case, a region is taken not to have reported."""
@@ -33,7 +34,9 @@ def without_unreported(
     new = (evenness / (evenness + missed)) ** evenness < _UNBELIEVABLE
     if (judged := new & (first >= series.baseline)).any():
         warnings.append(
-            f"No case was ever reported from {listed(np.array(evidence.area.ids)[judged])} until now. "
-            "With no history, such a region is compared with the rest of the map."
+            Notice(
+                f"No case was ever reported from {listed(np.array(evidence.area.ids)[judged])} until now. "
+                "With no history, such a region is compared with the rest of the map."
+            )
         )
     return replace(series, counted=series.counted & ~(before & new)) if new.any() else series

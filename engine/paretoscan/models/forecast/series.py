@@ -8,6 +8,7 @@ import numpy as np
 from paretoscan.models.forecast.paces import PACES, Pace
 from paretoscan.models.study.evidence import Evidence
 from paretoscan.terms.errors import counted
+from paretoscan.terms.notices import Notice
 
 
 @dataclass(frozen=True)
@@ -74,7 +75,7 @@ def _shortfall(evidence: Evidence, held: int, first: int) -> str:
         outcome = "It compares regions by their populations alone, so a cluster may be usual for its place."
     else:
         outcome = "With no population either, nothing can be judged. This is not an all-clear."
-    return (
+    return Notice(
         f"The forecast has {counted(held, period)} of history{since}, and lacks "
         f"{counted(wanted - held, period)} of the {counted(wanted, period)} that it needs. {outcome}"
     )

@@ -7,6 +7,7 @@ from paretoscan.models.study.expectation import Expectation
 from paretoscan.models.study.timeline import Timeline
 from paretoscan.terms.errors import InputError, counted, listed
 from paretoscan.terms.maps import part_numbers
+from paretoscan.terms.notices import Notice
 
 _BUSY_PERIOD = 20
 """A period without cases between two that have this many is more likely a gap in the data than chance."""
@@ -14,17 +15,20 @@ _BUSY_PERIOD = 20
 
 def check_counts(evidence: Evidence, expectation: Expectation, weighs_periods: bool) -> list[str]:
     """Returns the warnings."""
-    timeline, cases, warnings = evidence.timeline, evidence.cases, []
+    timeline, cases = evidence.timeline, evidence.cases
+    warnings: list[str] = []
     _check_possible(evidence, cases, expectation)
     if timeline and evidence.dated:
         included = evidence.included
         if not included.any():
-            warnings.append("--exclude leaves nothing to scan. This is not an all-clear.")
+            warnings.append(Notice("--exclude leaves nothing to scan. This is not an all-clear."))
         if weighs_periods:
             _check_spacing(timeline, cases.sum(axis=1))
         warnings += _gaps(timeline, cases.sum(axis=1), included)
     if evidence.settings.adjust_delay and evidence.delays is None:
-        warnings.append("The report dates are too few to learn the delay from, so it is not allowed for.")
+        warnings.append(
+            Notice("The report dates are too few to learn the delay from, so it is not allowed for.")
+        )
     return warnings
 
 
@@ -65,8 +69,10 @@ def _gaps(timeline: Timeline, totals: np.ndarray, included: np.ndarray) -> list[
         return []
     days = listed(timeline.dates(period + 1, period + 2)[0] for period in np.flatnonzero(gaps).tolist())
     return [
-        f"No region has a case in the {timeline.calendar.period} of {days}, between busy ones. "
-        "If the data are missing there, leave them out with --exclude."
+        Notice(
+            f"No region has a case in the {timeline.calendar.period} of {days}, between busy ones. "
+            "If the data are missing there, leave them out with --exclude."
+        )
     ]
 
 
@@ -82,10 +88,13 @@ def absent_regions(evidence: Evidence, warnings: list[str]) -> np.ndarray:
         raise InputError(f"There are cases but no {rows.kind} row for {names}. Add one for each.")
     if absent.any():
         names = listed(np.array(area.ids)[absent])
-        warnings.append(f"Left out {counted(int(absent.sum()), 'region')} with no {rows.kind} row: {names}.")
+        warnings.append(
+            Notice(f"Left out {counted(int(absent.sum()), 'region')} with no {rows.kind} row: {names}.")
+        )
         kept_links = area.links[~absent[area.links].any(axis=1)]
         before = len(np.unique(part_numbers(len(area), area.links)[~absent]))
         after = len(np.unique(part_numbers(len(area), kept_links)[~absent]))
         if after > before:
-            warnings[-1] += f" The rest of the map then has {after} parts, and no connected zone spans two."
+            apart = f" The rest of the map then has {after} parts, and no connected zone spans two."
+            warnings[-1] = Notice(warnings[-1], apart)
     return absent

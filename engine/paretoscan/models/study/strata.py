@@ -6,6 +6,7 @@ import pandas as pd
 from paretoscan.models.study.tidy import Rows
 from paretoscan.terms.errors import InputError, listed
 from paretoscan.terms.labels import is_unknown
+from paretoscan.terms.notices import Notice
 from paretoscan.terms.settings.fields import ScanOptions
 
 
@@ -22,12 +23,14 @@ def keep_only(tables: dict[str, Rows], settings: ScanOptions, warnings: list[str
             elif kind != "cases":
                 warnings.append(left_whole(kind, column))
         if unseen and not settings.allow_unseen:
-            warnings.append(f'--only asks for {listed(sorted(unseen))} in "{column}", which no row has.')
+            warnings.append(
+                Notice(f'--only asks for {listed(sorted(unseen))} in "{column}", which no row has.')
+            )
     return tables
 
 
 def left_whole(kind: str, column: str) -> str:
-    return f'The {kind} table has no column "{column}", so --only leaves it whole.'
+    return Notice(f'The {kind} table has no column "{column}", so --only leaves it whole.')
 
 
 def shared_columns(cases: Rows, population: Rows, settings: ScanOptions, warnings: list[str]) -> list[str]:
@@ -35,7 +38,9 @@ def shared_columns(cases: Rows, population: Rows, settings: ScanOptions, warning
     shared = sorted(set(cases.strata) & set(population.strata))
     unfiltered = [column for column in shared if column not in settings.only]
     if labels := [column for column in unfiltered if _only_labels_regions(population, column)]:
-        warnings.append(f"Not adjusted for {listed(labels)}: a region has only one value. See --adjust.")
+        warnings.append(
+            Notice(f"Not adjusted for {listed(labels)}: a region has only one value. See --adjust.")
+        )
     return [column for column in shared if column not in labels]
 
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from paretoscan.models.study.tidy import Rows
 from paretoscan.terms.errors import InputError, counted
+from paretoscan.terms.notices import Notice
 from paretoscan.terms.periods import WEEKDAYS, Calendar, Period, Weekday
 from paretoscan.terms.settings.fields import ScanOptions
 
@@ -139,8 +140,10 @@ def _with_partial_ends(timeline: Timeline, days: tuple[date, date], warnings: li
     last_whole = timeline.calendar.last_day(timeline.calendar.number(days[1]))
     if days[0] > start or days[1] < min(end, last_whole):
         warnings.append(
-            f"The data run from {days[0]} to {days[1]}, so the first or last {period} is partial. It expects "
-            "cases only for the days that are there."
+            Notice(
+                f"The data run from {days[0]} to {days[1]}, so the first or last {period} is partial. It "
+                "expects cases only for the days that are there."
+            )
         )
     known = np.array(days, "datetime64[D]").astype(float)
     # Whole periods after the data have had their own warning, and count as having no cases.
@@ -155,18 +158,25 @@ def _first_with_data(
     known = calendar.numbers(distinct[[0, -1]]).tolist() if len(distinct) else None
     if known is None or known[0] > last or known[1] < first:
         warnings.append(
-            f"There are no data for the {asked} from {calendar.first_day(first)}. This is not an all-clear."
+            Notice(
+                f"There are no data for the {asked} from {calendar.first_day(first)}. This is not an "
+                "all-clear."
+            )
         )
         return first
     if known[1] < last:
         warnings.append(
-            f"The data end on {calendar.last_day(known[1])}, so the last "
-            f"{counted(last - known[1], calendar.period)} of {asked} count as having no cases."
+            Notice(
+                f"The data end on {calendar.last_day(known[1])}, so the last "
+                f"{counted(last - known[1], calendar.period)} of {asked} count as having no cases."
+            )
         )
     if known[0] > first and not may_be_short:
         warnings.append(
-            f"{counted(known[0] - first, calendar.period)} of history missing: the data begin on "
-            f"{calendar.first_day(known[0])}, so {last - known[0] + 1:,} of {asked} were scanned."
+            Notice(
+                f"{counted(known[0] - first, calendar.period)} of history missing: the data begin on "
+                f"{calendar.first_day(known[0])}, so {last - known[0] + 1:,} of {asked} were scanned."
+            )
         )
     return max(first, known[0])
 

@@ -12,7 +12,7 @@ import pyarrow as pa
 from sqlalchemy import ColumnElement, and_, any_, func, or_, select
 from sqlalchemy.orm import Session
 
-from paretoscan.terms.errors import counted
+from paretoscan.terms.notices import Notice, case_count
 from paretoscan_service.feeds.cases.versions import erased_id, positions, stored_ids
 from paretoscan_service.store.paging import FIRST_PAGE, Page, Paging, read_page
 from paretoscan_service.store.tables import Import, SetAsideRow, Stream
@@ -73,8 +73,8 @@ def warning(session: Session, stream: Stream, revision: int, first: date, last: 
     ).one()
     if not rows:
         return None
-    what = f"Bad rows with {counted(int(cases), 'case')}" if cases else "Bad rows without a readable count"
-    return f"{what} were set aside, and are not in this scan. See `paretoscan streams set-aside`."
+    what = Notice("Bad rows with ", case_count(int(cases))) if cases else "Bad rows without a readable count"
+    return Notice(what, " were set aside, and are not in this scan. See `paretoscan streams set-aside`.")
 
 
 def recognise(

@@ -13,6 +13,7 @@ from sqlalchemy.orm import Session
 
 from paretoscan import Settings
 from paretoscan.terms.errors import InputError, listed
+from paretoscan.terms.notices import Notice
 from paretoscan_service.feeds.counts import stood_at
 from paretoscan_service.store.tables import Count, Stream
 
@@ -78,11 +79,11 @@ def _explained(session: Session, stream: Stream, column: str, values: Sequence[s
     known = sorted(session.scalars(present))
     if not known:
         has = f"Its strata are {listed(stream.strata)}" if stream.strata else "It has no strata"
-        return f'--only names "{column}", but the stream "{stream.name}" has no such column. {has}.'
+        return Notice(f'--only names "{column}", but the stream "{stream.name}" has no such column. {has}.')
     folded = {one.casefold(): one for one in known}
     near = [folded[one] for value in values for one in difflib.get_close_matches(value.casefold(), folded)]
     hint = f"Did you mean {listed(dict.fromkeys(near))}?" if near else f"It has {listed(known)}."
-    return (
+    return Notice(
         f'The stream "{stream.name}" has no case with {listed(values)} in "{column}". {hint} Correct --only, '
         "or add --allow-unseen to wait for a first case."
     )

@@ -11,6 +11,7 @@ from paretoscan.models import model_of
 from paretoscan.models.assembly import checked_windows
 from paretoscan.models.study.timeline import Timeline
 from paretoscan.terms.errors import InputError, counted, listed
+from paretoscan.terms.notices import Notice, case_count
 from paretoscan.terms.periods import Calendar
 from paretoscan_service.definitions.clock import spoken
 from paretoscan_service.definitions.errors import StateError
@@ -70,12 +71,14 @@ def plan_run(
     _note_missing_cases(session, run, stream)
     scanned = settings.only.get(stream.definition.split_by or "", ())
     if latest and (stopped := sorted(set(scanned) & set(stream.silent_values))):
-        lost = f"{listed(stopped)} stopped being reported. This run is not an all-clear."
+        lost = Notice(f"{listed(stopped)} stopped being reported. This run is not an all-clear.")
         run.stale, run.feed_warnings = True, [lost, *run.feed_warnings]
         run.warnings = run.feed_warnings
     run.feed_warnings = run.warnings = [*run.warnings, *filter_warnings(session, stream, settings)]
     if slot and settings.end_date and last < calendar.number(covered.last_date):
-        fixed = f"The job's --to holds it at {run.end_date}, so the counts since then were not scanned."
+        fixed = Notice(
+            f"The job's --to holds it at {run.end_date}, so the counts since then were not scanned."
+        )
         run.feed_warnings = run.warnings = [*run.warnings, fixed]
     return run
 
@@ -84,18 +87,22 @@ def _judge_feed(run: Run, stream: Stream, covered: Coverage, today: date | None)
     """Set `stale` and the feed's warnings. `today` is None for a run that was given its date."""
     assert run.start_date is not None
     assert run.end_date is not None
-    warnings = []
+    warnings: list[str] = []
     overdue = today is not None and run.data_time - covered.delivery_time > patience(stream)
     run.stale = overdue or (today is None and run.end_date > covered.last_date)
     if run.stale and not overdue:
         warnings.append(
-            f"The feed's deliveries reach only {covered.last_date}, short of this run's end. This run is not "
-            "an all-clear."
+            Notice(
+                f"The feed's deliveries reach only {covered.last_date}, short of this run's end. This run is "
+                "not an all-clear."
+            )
         )
     elif run.stale:
         warnings.append(
-            f"The feed is stale: new counts last came on {spoken(covered.delivery_time)}, and its deliveries "
-            f"reach {covered.last_date}. This run is not an all-clear."
+            Notice(
+                f"The feed is stale: new counts last came on {spoken(covered.delivery_time)}, and its "
+                f"deliveries reach {covered.last_date}. This run is not an all-clear."
+            )
         )
     elif (
         today
@@ -103,15 +110,17 @@ def _judge_feed(run: Run, stream: Stream, covered: Coverage, today: date | None)
         > _USUAL_DELAY
     ):
         warnings.append(
-            f"The counts end on {covered.last_date}, {counted(behind, stream.period)} before this run, which "
-            "says nothing of the time since."
+            Notice(
+                f"The counts end on {covered.last_date}, {counted(behind, stream.period)} before this run, "
+                "which says nothing of the time since."
+            )
         )
     if gaps := covered.gaps(run.start_date, run.end_date):
         spans = listed(f"{first} to {last}" if first < last else first for first, last in gaps)
-        warnings.append(f"No delivery covers {spans}, so those days count as having no cases.")
+        warnings.append(Notice(f"No delivery covers {spans}, so those days count as having no cases."))
     if run.silent_regions:
         warnings.append(
-            f"{listed(run.silent_regions)} stopped reporting, so a cluster there would be missed."
+            Notice(f"{listed(run.silent_regions)} stopped reporting, so a cluster there would be missed.")
         )
     run.feed_warnings = run.warnings = warnings
 
@@ -124,13 +133,16 @@ def _note_missing_cases(session: Session, run: Run, stream: Stream) -> None:
     if holds_at(session, stream, run.data_time, run.start_date):
         run.stale = True
         warnings.insert(
-            0, "A delivery is held for review: see `paretoscan streams held`. This run is not an all-clear."
+            0,
+            Notice(
+                "A delivery is held for review: see `paretoscan streams held`. This run is not an all-clear."
+            ),
         )
     if warning := set_aside.warning(session, stream, run.revision, run.start_date, run.end_date):
         warnings.append(warning)
     if cases := cases_off_map(session, stream, run.revision, run.start_date, run.end_date):
         warnings.append(
-            f"{counted(cases, 'case')} in this window had no region on the map, and went unscanned."
+            Notice(case_count(cases), " in this window had no region on the map, and went unscanned.")
         )
     if run.scanned_map.version > 1:
         regions = load_content(session, run.scanned_map).area.ids

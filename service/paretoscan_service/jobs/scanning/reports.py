@@ -14,7 +14,7 @@ from paretoscan_service.feeds.streams import get_stream
 from paretoscan_service.jobs.scanning.results import get_result
 from paretoscan_service.jobs.scanning.runs import get_run
 from paretoscan_service.store.access.hidden_results import hide_in_result
-from paretoscan_service.store.access.small_counts import hide_in_error, hide_in_text
+from paretoscan_service.store.access.small_counts import hide_in_error, hide_in_warnings
 from paretoscan_service.store.jobs import get_job
 from paretoscan_service.store.maps.contents import load_content
 from paretoscan_service.store.tables import Run
@@ -34,12 +34,13 @@ def run_report(session: Session, run_id: int, hide_under: int = 0) -> str:
 
 
 def report_of(session: Session, run: Run, hide_under: int) -> Report:
-    result = hide_in_result(get_result(session, run.id), hide_under)
-    return Report(result, load_content(session, run.scanned_map).area, hide_under)
+    result = get_result(session, run.id)
+    result.warnings = run.noticed(result.warnings)
+    return Report(hide_in_result(result, hide_under), load_content(session, run.scanned_map).area, hide_under)
 
 
 def warnings(run: Run, hide_under: int) -> Markup:
-    return warning_box([hide_in_text(warning, hide_under) for warning in run.warnings])
+    return warning_box(hide_in_warnings(run.noticed(run.warnings), hide_under))
 
 
 def fate(run: Run, hide_under: int) -> tuple[str, str]:

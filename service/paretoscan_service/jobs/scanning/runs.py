@@ -76,7 +76,7 @@ def repeat_run(
     run.rules = job.definition.rules if first.rules is None else first.rules
     for name in pinned:
         setattr(run, name, getattr(first, name))
-    run.feed_warnings = run.warnings = first.feed_warnings
+    run.feed_warnings = run.warnings = first.noticed(first.feed_warnings)
     return _queue_on_demand(session, job, run, request_id, now)
 
 

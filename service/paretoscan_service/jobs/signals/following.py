@@ -9,9 +9,9 @@ from sqlalchemy import and_, or_, select
 from sqlalchemy.orm import Session
 
 from paretoscan import Result, Settings
-from paretoscan.results.figures.wording import strength
 from paretoscan.surveillance.tracking import follow
 from paretoscan.surveillance.tracks import Step, Track
+from paretoscan.terms.notices import Notice
 from paretoscan.terms.settings.groups import OptionGroups
 from paretoscan_service.alerts import announce
 from paretoscan_service.alerts.heartbeats import note_run
@@ -40,9 +40,9 @@ def update_signals(
     lock_signals(session)
     job = session.get_one(Job, run.job, populate_existing=True)
     if not result.settings.replicates:
-        return "Without replicates there are no p-values, so the signals were left as they were."
+        return Notice("Without replicates there are no p-values, so the signals were left as they were.")
     if run.slot_time is None and job.followed_date and run.end_date < job.followed_date:
-        return (
+        return Notice(
             f"The signals already reflect the counts to {job.followed_date}, so they were left as they were."
         )
     if not run.stale:
@@ -67,8 +67,7 @@ def update_signals(
         session.flush()
         record_event(session, signal, step.kind, now, run_id=run.id, cluster=cluster, note=_note(step))
         if step.alerts:
-            past = strength(result.followed[signal.cluster.rank - 1], result.history_periods)
-            announce.signal_changed(session, job, run, signal, step, past, now)
+            announce.signal_changed(session, job, run, signal, step, result.history_periods, now)
     return None
 
 

@@ -2,14 +2,15 @@
 
 from collections.abc import Iterator
 from datetime import UTC
+from functools import cache
 from typing import Any
 
-from sqlalchemy.orm import Session
-
+from paretoscan import Result
 from paretoscan_service.client.messages import AnyMessage, parse_date, to_given, to_message, to_values
 from paretoscan_service.jobs.scanning import reports, results, runs
 from paretoscan_service.server.api.handlers import Context, Handlers, paging
 from paretoscan_service.server.api.kept_answers import kept_until_a_write
+from paretoscan_service.store.access.small_counts import hide_in_warnings
 from paretoscan_service.store.kept_rows import KeptRows
 from paretoscan_service.store.maps.geometry_columns import geojson_of
 from paretoscan_service.store.paging import Page
@@ -28,13 +29,16 @@ def cluster_message(cluster: Cluster, *, geometry: bool = True) -> pb.Cluster:
     return to_message(pb.Cluster, cluster, zone=zone, geometry=geojson_of(cluster) if geometry else None)
 
 
-def _brief(run: Run) -> pb.Run:
-    return to_message(pb.Run, run, result=None)
+def _run(run: Run, hide_under: int, result: Result | None = None, **others: Any) -> pb.Run:
+    def told(warnings: list[str]) -> list[str]:
+        return hide_in_warnings(run.noticed(warnings), hide_under)
+
+    whole = result and {**result.model_dump(), "warnings": told(result.warnings)}
+    return to_message(pb.Run, run, result=whole, warnings=told(run.warnings), **others)
 
 
-def _whole(session: Session, run: Run) -> pb.Run:
-    result = results.stored_result(session, run)
-    return to_message(pb.Run, run, result=result and result.model_dump())
+def _kept_runs(hide_under: int) -> KeptRows:
+    return KeptRows(Run, lambda run: _run(run, hide_under).SerializeToString())
 
 
 def _decoded(kind: type[AnyMessage], page: Page[Any]) -> list[AnyMessage]:
@@ -44,7 +48,7 @@ def _decoded(kind: type[AnyMessage], page: Page[Any]) -> list[AnyMessage]:
 class Runs(Handlers, RunServiceServicer):
     def __init__(self, runtime: Runtime) -> None:
         super().__init__(runtime)
-        self._runs = KeptRows(Run, lambda run: _brief(run).SerializeToString())
+        self._runs = cache(_kept_runs)
         self._clusters = KeptRows(Cluster, lambda cluster: cluster_message(cluster).SerializeToString())
 
     def RunJob(self, request: pb.RunJobRequest, context: Context) -> pb.Run:
@@ -59,18 +63,18 @@ class Runs(Handlers, RunServiceServicer):
                 update_signals=request.update_signals,
                 request_id=request.request_id,
             )
-            return to_message(pb.Run, run, result=None, id=0 if request.validate_only else run.id)
+            return _run(run, self.caller.hide_under, id=0 if request.validate_only else run.id)
 
     def RepeatRun(self, request: pb.RepeatRunRequest, context: Context) -> pb.Run:
         with self.transaction() as session:
             changes = to_given(request.settings)
-            return _brief(
-                runs.repeat_run(session, request.id, self.now(), changes, request_id=request.request_id)
-            )
+            run = runs.repeat_run(session, request.id, self.now(), changes, request_id=request.request_id)
+            return _run(run, self.caller.hide_under)
 
     def GetRun(self, request: pb.GetRunRequest, context: Context) -> pb.Run:
         with self.transaction() as session:
-            return _whole(session, runs.get_run(session, request.id))
+            run = runs.get_run(session, request.id)
+            return _run(run, self.caller.hide_under, results.stored_result(session, run))
 
     def ExportReport(self, request: pb.ExportReportRequest, context: Context) -> pb.ExportReportResponse:
         with self.transaction() as session:
@@ -81,9 +85,8 @@ class Runs(Handlers, RunServiceServicer):
     @kept_until_a_write
     def ListRuns(self, request: pb.ListRunsRequest, context: Context) -> pb.ListRunsResponse:
         with self.transaction() as session:
-            page = runs.list_runs(
-                session, request.job, to_values(request)["state"], paging(request, self._runs)
-            )
+            wanted = paging(request, self._runs(self.caller.hide_under))
+            page = runs.list_runs(session, request.job, to_values(request)["state"], wanted)
         return pb.ListRunsResponse(runs=_decoded(pb.Run, page), next_page_token=page.next_token)
 
     def WatchRun(self, request: pb.WatchRunRequest, context: Context) -> Iterator[pb.Run]:
@@ -91,11 +94,11 @@ class Runs(Handlers, RunServiceServicer):
             if run.state == "succeeded":
                 yield self.GetRun(pb.GetRunRequest(id=run.id), context)
             else:
-                yield _brief(run)
+                yield _run(run, self.caller.hide_under)
 
     def CancelRun(self, request: pb.CancelRunRequest, context: Context) -> pb.Run:
         with self.transaction() as session:
-            return _brief(runs.cancel_run(session, request.id, self.now()))
+            return _run(runs.cancel_run(session, request.id, self.now()), self.caller.hide_under)
 
     @kept_until_a_write
     def ListClusters(self, request: pb.ListClustersRequest, context: Context) -> pb.ListClustersResponse:

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from paretoscan_service.alerts.outbox import list_alerts, send_test
+from paretoscan_service.alerts.wording import worded
 from paretoscan_service.client.messages import to_message, to_values
 from paretoscan_service.jobs.scanning.outbreaks import exclude_signal
 from paretoscan_service.jobs.signals import events, review
@@ -87,7 +88,10 @@ class Signals(Handlers, SignalServiceServicer):
     def ListAlerts(self, request: pb.ListAlertsRequest, context: Context) -> pb.ListAlertsResponse:
         with self.transaction() as session:
             page = list_alerts(session, request.stream, unsent=request.unsent, paging=paging(request))
-        alerts = [to_message(pb.Alert, alert) for alert in page.items]
+            alerts = [
+                to_message(pb.Alert, alert, **worded(session, alert, self.caller.hide_under)._asdict())
+                for alert in page.items
+            ]
         return pb.ListAlertsResponse(alerts=alerts, next_page_token=page.next_token)
 
     def SendTestAlert(self, request: pb.SendTestAlertRequest, context: Context) -> pb.SendTestAlertResponse:

@@ -1,12 +1,12 @@
 """Applies the rules of `access.visibility` to a viewer's responses. A hidden field is absent."""
 
+from functools import partial
 from typing import Any
 
 from paretoscan.terms.errors import listed
-from paretoscan_service.client.messages import enum_word
 from paretoscan_service.store.access.roles import Caller
 from paretoscan_service.store.access.small_counts import is_small
-from paretoscan_service.store.access.visibility import HIDDEN, SHOWN_WHOLE, visible
+from paretoscan_service.store.access.visibility import HIDDEN, SHOWN_WHOLE, rule_for, visible, worded
 
 
 def hide_small_counts(response: Any, caller: Caller) -> Any:
@@ -16,16 +16,13 @@ def hide_small_counts(response: Any, caller: Caller) -> Any:
 
 
 def _hide(message: Any, under: int) -> None:
-    kind, fields = message.DESCRIPTOR.name, message.DESCRIPTOR.fields_by_name
+    kind, read = message.DESCRIPTOR.name, partial(getattr, message)
     if kind in SHOWN_WHOLE:
         return
 
-    def read(name: str) -> Any:
-        value = getattr(message, name)
-        return enum_word(fields[name], value) if name == "kind" and fields[name].enum_type else value
-
     # All are judged before any is changed, because one field's rule can depend on another.
-    judged = [(field, visible(kind, field.name, read, under)) for field, _ in message.ListFields()]
+    fields = [field for field, _ in message.ListFields() if rule_for(kind, field.name) is not worded]
+    judged = [(field, visible(kind, field.name, read, under)) for field in fields]
     explanations = _explain(message, under)
     for field, value in judged:
         if value is HIDDEN:
@@ -33,9 +30,7 @@ def _hide(message: Any, under: int) -> None:
         elif field.message_type:
             for part in _parts(field, value):
                 _hide(part, under)
-        elif field.type == field.TYPE_STRING and field.is_repeated:
-            getattr(message, field.name)[:] = list(value)
-        elif field.type == field.TYPE_STRING:
+        elif isinstance(value, str):
             setattr(message, field.name, value)
     if explanations:
         message.warnings.extend(explanations)

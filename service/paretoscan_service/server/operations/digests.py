@@ -10,11 +10,12 @@ from sqlalchemy.orm import Session
 from paretoscan.results.figures.wording import day
 from paretoscan.terms.errors import counted, listed
 from paretoscan_service.alerts.addresses import Message, send
+from paretoscan_service.alerts.wording import worded
 from paretoscan_service.definitions.clock import spoken
 from paretoscan_service.definitions.schedules import Schedule
 from paretoscan_service.jobs.signals.events import last_event_id
 from paretoscan_service.server.operations.standings import Standing, in_a_sentence, read_standings
-from paretoscan_service.store.access.small_counts import hide_in_alert, hide_in_text, hide_in_title
+from paretoscan_service.store.access.small_counts import hide_in_warnings
 from paretoscan_service.store.digests import enrol
 from paretoscan_service.store.runtime import Runtime
 from paretoscan_service.store.tables import Alert, Digest, Job, Signal, SignalEvent, Stream
@@ -94,8 +95,8 @@ def _write(
     verdict = ", ".join(parts) or _no_news(standings, digest.since_time, bool(trouble), bool(going_on))
     lines = [in_a_sentence(standings), *trouble]
     for alert in list(news.values())[:_MOST_SIGNALS]:
-        first_line = hide_in_alert(alert.kind, alert.body, hide_under).partition("\n")[0]
-        lines += ["", hide_in_title(alert.title, hide_under), first_line]
+        title, body = worded(session, alert, hide_under)
+        lines += ["", title, body.partition("\n")[0]]
     if len(news) > _MOST_SIGNALS:
         lines += ["", f"And {counted(len(news) - _MOST_SIGNALS, 'more signal')}."]
     if going_on:
@@ -128,23 +129,20 @@ def _trouble(session: Session, standings: list[Standing], since: datetime, hide_
     for one in standings:
         if one.is_fault:
             yield f"{one.job.name}: {one.label}."
-        if one.state != "paused":
-            yield from (
-                f"{one.job.name}: {hide_in_text(text, hide_under)}"
-                for text in (one.run.feed_warnings if one.run else ())
-            )
+        if one.run and one.state != "paused":
+            warnings = hide_in_warnings(one.run.noticed(one.run.feed_warnings), hide_under)
+            yield from (f"{one.job.name}: {warning}" for warning in warnings)
     for stream in session.scalars(select(Stream).where(Stream.name.in_(streams)).order_by(Stream.name)):
         if stream.error:
             yield f"{stream.name}: the latest delivery was not imported."
         if silent := [*stream.silent_values, *stream.silent_regions]:
             yield f"{stream.name}: {listed(silent)} stopped reporting."
     ours = Alert.job.in_(jobs) | (Alert.job.is_(None) & Alert.stream.in_(streams))
-    faults = select(Alert.title).where(
+    faults = select(Alert).where(
         ours, Alert.kind != "stream_added", Alert.signal_id.is_(None), Alert.create_time > since
     )
-    yield from (
-        f"{hide_in_title(title, hide_under)}." for title in session.scalars(faults.order_by(Alert.id))
-    )
+    for alert in session.scalars(faults.order_by(Alert.id)):
+        yield f"{worded(session, alert, hide_under).title}."
 
 
 def _job_line(one: Standing) -> str:

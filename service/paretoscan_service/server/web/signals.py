@@ -11,7 +11,7 @@ from sqlalchemy.orm import Session
 from paretoscan import Settings
 from paretoscan.results.figures.wording import day
 from paretoscan.terms.errors import counted
-from paretoscan_service.alerts.signal_wording import disease_of
+from paretoscan_service.alerts.signal_facts import disease_of
 from paretoscan_service.feeds.curves import read_curve
 from paretoscan_service.feeds.streams import get_stream
 from paretoscan_service.jobs.scanning import outbreaks, reports, runs

@@ -16,7 +16,7 @@ from sqlalchemy.orm import Session
 from paretoscan.results.figures import wording
 from paretoscan.results.figures.report import Report
 from paretoscan.terms.errors import InputError, listed
-from paretoscan_service.alerts.signal_wording import disease_of
+from paretoscan_service.alerts.signal_facts import disease_of
 from paretoscan_service.jobs.scanning import reports, runs
 from paretoscan_service.server.web.pictures.curves import sparkline
 from paretoscan_service.store.jobs import get_job, with_members

@@ -1,4 +1,4 @@
-"""A result without what a viewer may not see, so that a report drawn from it cannot give that away."""
+"""Records without what a viewer may not see, so that a report or an alert made from them cannot tell it."""
 
 from functools import partial
 from typing import Any, TypeVar
@@ -17,12 +17,12 @@ def hide_in_result(result: Result, hide_under: int) -> Result:
     if hide_under <= 1:
         return result
     blank = [RegionCount(region=count.region, observed=0, expected=0) for count in result.regions]
-    return _hide(result, hide_under).model_copy(update={"regions": blank})
+    return hide_in_record(result, hide_under).model_copy(update={"regions": blank})
 
 
-def _hide(model: Model, under: int) -> Model:
+def hide_in_record(model: Model, under: int) -> Model:
     kind, changes = type(model).__name__, {}
-    if kind in SHOWN_WHOLE:
+    if under <= 1 or kind in SHOWN_WHOLE:
         return model
     for name, field in type(model).model_fields.items():
         value = visible(kind, name, partial(getattr, model), under)
@@ -42,4 +42,4 @@ def _hide_within(value: Any, under: int) -> Any:
         return type(value)(_hide_within(item, under) for item in value)
     if isinstance(value, dict):
         return {key: _hide_within(item, under) for key, item in value.items()}
-    return _hide(value, under) if isinstance(value, BaseModel) else value
+    return hide_in_record(value, under) if isinstance(value, BaseModel) else value

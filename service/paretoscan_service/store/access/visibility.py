@@ -9,10 +9,9 @@ from collections.abc import Callable
 from typing import Any
 
 from paretoscan_service.store.access.small_counts import (
-    hide_in_alert,
     hide_in_error,
-    hide_in_text,
-    hide_in_title,
+    hide_in_notice,
+    hide_in_warnings,
     is_small,
 )
 
@@ -38,21 +37,17 @@ def unless_small(count: str) -> Rule:
     return lambda value, read, under: HIDDEN if is_small(read(count) or 0, under) else value
 
 
-def text(value: Any, _read: Read, under: int) -> Any:
-    """Our own sentences, or a list of them. They lose each figure that is not known to be harmless."""
-    if isinstance(value, str):
-        return hide_in_text(value, under)
-    return value and [hide_in_text(sentence, under) for sentence in value]
+def worded(value: Any, _read: Read, under: int) -> Any:
+    """A `Notice`, or a list of them. Text that is not one is withheld.
+
+    A message can hold only plain text, so the API's handlers word these fields for their caller.
+    """
+    return hide_in_notice(value, under) if isinstance(value, str) else hide_in_warnings(value, under)
 
 
 def error(value: Any, _read: Read, under: int) -> Any:
     """Text that can quote a file."""
     return hide_in_error(value, under)
-
-
-def _note(value: Any, read: Read, under: int) -> Any:
-    """An operator's note stays as it was written."""
-    return text(value, read, under) if read("run_id") else value
 
 
 def _fields(rule: Rule, names: str) -> dict[str, Rule]:
@@ -73,7 +68,7 @@ FIELDS: dict[str, dict[str, Rule]] = {
     "Map": {
         **_fields(shown, "name version region_count link_count part_count islands baselines"),
         **_fields(shown, "spherical crs create_time"),
-        "notices": text,
+        "notices": hidden,  # They can quote a file.
     },
     "Region": _fields(shown, "region name x y neighbours population geometry"),
     "ListMapsResponse": _fields(shown, "maps next_page_token"),
@@ -108,7 +103,7 @@ FIELDS: dict[str, dict[str, Rule]] = {
         **_fields(shown, "data_time stale attempts done total create_time start_time end_time"),
         **_fields(shown, "settings_in_force start_date end_date significant_clusters"),
         **_fields(unless_small("total_cases"), "total_cases null_reused result"),
-        **_fields(text, "warnings feed_warnings"),
+        **_fields(worded, "warnings feed_warnings"),
         "p_value": hidden,  # It is that of a cluster which may be small.
         "error": error,
     },
@@ -119,7 +114,7 @@ FIELDS: dict[str, dict[str, Rule]] = {
         **_fields(unless_small("total_cases"), "total_cases null_reused"),
         **_fields(hidden, "front objective_names isolines regions null_note"),
         **_fields(shown, "threshold watch_threshold followed"),
-        "warnings": text,
+        "warnings": worded,
     },
     "Threshold": _fields(shown, "signals_per_year score signals periods periods_left_out end_date period"),
     "Zone": _ZONE,
@@ -135,13 +130,18 @@ FIELDS: dict[str, dict[str, Rule]] = {
     },
     "SignalEvent": {
         **_fields(shown, "id signal_id job kind run_id cluster actor create_time owner outcome"),
-        "note": _note,
+        "note": shown,  # An operator's words, or a reason from the rules of tracking, which tell no count
     },
     "Alert": {
         **_fields(shown, "id kind stream job run_id signal_id attempts error create_time due_time send_time"),
-        "title": lambda title, _read, under: hide_in_title(title, under),
-        "body": lambda body, read, under: hide_in_alert(read("kind"), body, under),
+        **_fields(worded, "title body"),
     },
+    "SignalNews": {
+        **_fields(shown, "about signal_id news disease cluster history_periods earlier days_since names"),
+        "split_from": shown,
+        "warnings": worded,
+    },
+    "Fault": {**_fields(shown, "about job"), "reason": error},
     "ListSignalsResponse": _fields(shown, "signals next_page_token last_event_id"),
     "ListSignalEventsResponse": _fields(shown, "events next_page_token"),
     "WatchSignalsResponse": _fields(shown, "event signal"),
@@ -155,7 +155,7 @@ FIELDS: dict[str, dict[str, Rule]] = {
         **_fields(shown, "version trouble streams jobs queued_runs running_runs unsent_alerts"),
         **_fields(shown, "null_cache_bytes null_cache_hits null_cache_misses"),
     },
-    "Trouble": {**_fields(text, "title detail"), "run_id": shown},
+    "Trouble": _fields(shown, "title detail run_id"),  # `find_trouble` words it for its reader.
     "StreamStatus": _fields(shown, "name delivery_time stale"),
     "JobStatus": _fields(shown, "name success_time next_run_time"),
 }
@@ -166,6 +166,7 @@ SHOWN_WHOLE = {
     *("Timestamp", "Pair", "Texts", "ServerReflectionResponse"),
     *("Case", "Member", "Difference", "SetAsideRow"),  # They need the right to see cases.
     *("Row", "Standing", "Record", "Tally"),  # The console's too. They hold no count that is hidden.
+    *("FeedStale", "StreamsAdded", "ValuesSilent", "RegionsSilent"),  # Alerts that tell only names and dates
     *("Caller", "Page", "Field"),  # The console's own
     *("Report", "Wording", "Choropleths"),  # They are made from a result that has been through the rules.
 }

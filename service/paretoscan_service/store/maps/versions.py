@@ -7,7 +7,8 @@ from sqlalchemy import delete, func, select
 from sqlalchemy.dialects.postgresql import insert
 from sqlalchemy.orm import Session
 
-from paretoscan.terms.errors import InputError, counted, listed
+from paretoscan.terms.errors import InputError, listed
+from paretoscan.terms.notices import Notice, case_count
 from paretoscan_service.definitions.errors import NotFoundError, StateError
 from paretoscan_service.definitions.options import check_name
 from paretoscan_service.store.database import lock_until_commit
@@ -79,11 +80,12 @@ def cases_left_out(
 
 def left_out(stream: Stream, cases: Mapping[str, int], why: str) -> str:
     """What to say of a stream's cases, by region, that are no longer on its map."""
-    return (
-        f'The stream "{stream.name}" holds {counted(sum(cases.values()), "case")} in '
-        f"{listed(sorted(cases))}, {why}. Move them with `paretoscan streams import {stream.name} FILE "
+    return Notice(
+        f'The stream "{stream.name}" holds ',
+        case_count(sum(cases.values())),
+        f" in {listed(sorted(cases))}, {why}. Move them with `paretoscan streams import {stream.name} FILE "
         "--replace --crosswalk CODES`, where FILE has those dates' cases, and CODES has a column of old ids "
-        "and one of new ids."
+        "and one of new ids.",
     )
 
 

@@ -1,15 +1,17 @@
 """Jobs, their runs, and what the runs found. The runs table is also the queue."""
 
 import datetime as dt
+from collections.abc import Iterable
 from typing import Any
 from uuid import UUID
 
 from sqlalchemy import CheckConstraint, ForeignKey, Index, UniqueConstraint, text
 from sqlalchemy.dialects.postgresql import JSONB
-from sqlalchemy.orm import Mapped, mapped_column, relationship
+from sqlalchemy.orm import Mapped, mapped_column, relationship, validates
 
 from paretoscan.models.settings import Settings
 from paretoscan.surveillance.rules import SignalRules
+from paretoscan.terms.notices import Notice
 from paretoscan_service.definitions.options import JobOptions
 from paretoscan_service.store.tables.base import Base, Big, Serial, Shaped, one_of
 from paretoscan_service.store.tables.maps import MapVersion
@@ -121,8 +123,21 @@ class Run(Scanning, Base):
     p_value: Mapped[float | None]
     significant_clusters: Mapped[int | None]
     warnings: Mapped[list[str]] = mapped_column(default=list)
+    notices: Mapped[dict[str, Any] | None]
+    """The parts of each of its warnings that was a `Notice`, by the warning's text."""
 
     scanned_map: Mapped[MapVersion] = relationship(lazy="selectin")
+
+    @validates("warnings", "feed_warnings")
+    def _keep_notices(self, _column: str, warnings: list[str]) -> list[str]:
+        parts = {str(one): one.parts for one in warnings if isinstance(one, Notice)}
+        self.notices = {**(self.notices or {}), **parts}
+        return warnings
+
+    def noticed(self, warnings: Iterable[str]) -> list[str]:
+        """Some of its warnings, each as the `Notice` that it was before it was stored."""
+        parts = self.notices or {}
+        return [Notice.of(parts[text]) if text in parts else text for text in warnings]
 
     @property
     def signal_rules(self) -> SignalRules:

@@ -108,8 +108,11 @@ class Alert(Base):
     job: Mapped[str | None] = mapped_column(ForeignKey("jobs.name", ondelete="CASCADE"))
     run_id: Mapped[int | None] = mapped_column(ForeignKey("runs.id", ondelete="CASCADE"), index=True)
     signal_id: Mapped[int | None] = mapped_column(ForeignKey("signals.id", ondelete="CASCADE"), index=True)
+    facts: Mapped[dict[str, Any] | None]
+    """What it tells, from which it is worded for each reader. Releases up to 0.2.0 stored only the text."""
     title: Mapped[str]
     body: Mapped[str]
+    """With the title, its text when it was queued, for those who read this table. Nothing in it is hidden."""
     unsent: Mapped[list[str]]
     """The addresses that have not yet taken it."""
     attempts: Mapped[int] = mapped_column(default=0)

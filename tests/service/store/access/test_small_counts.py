@@ -1,16 +1,19 @@
 """Two simulated nights that differ only in small counts must look the same to a viewer."""
 
+import copy
+import json
 import re
-from datetime import date
-from types import SimpleNamespace
+from datetime import timedelta
 
 import pytest
 
+from paretoscan.terms.notices import Notice, Sensitive, case_count
+from paretoscan_service.alerts import announce
 from paretoscan_service.alerts.outbox import send_due
-from paretoscan_service.alerts.signal_wording import describe_cluster
 from paretoscan_service.client.messages import to_values
-from paretoscan_service.store.access.small_counts import hide_in_alert, hide_in_text, hide_in_title
-from paretoscan_service.store.maps.sources import MapContent
+from paretoscan_service.feeds.streams import get_stream
+from paretoscan_service.server.operations.digests import send_digests
+from paretoscan_service.store.access.small_counts import hide_in_notice, hide_in_warnings
 from paretoscan_service.v1 import runs_pb2, signals_pb2, streams_pb2
 from tests.harness import command, table
 from tests.service.server.web.console import Console
@@ -86,100 +89,120 @@ def test_viewer_cannot_tell_small_counts_apart(site, guarded, loopback, first, s
 
 
 @pytest.mark.parametrize(
-    ("text", "shown"),
+    ("warning", "shown"),
     [
-        ("Of them, 3 are new: 75%, or 1.5e-3.", "Of them, [hidden] are new: [hidden]%, or [hidden]."),
-        ("It is up 2-3x, by -4.", "It is up [hidden]-[hidden]x, by -[hidden]."),
-        ("Chance gives it once in 1,200 days.", "Chance gives it once in [hidden] days."),
-        ("In the run 3 cases were late.", "In the run fewer than 5 cases were late."),
-        ('2 regions of covid-19, "3", "4" and 2 more, stopped on Monday 2026-03-02 06:00 UTC.', None),
-        ("3 of the 30 days were scanned in run 4. See `paretoscan runs show 4`.", None),
+        (
+            Notice(case_count(1), " and ", case_count(1004), " in 3 days of ward 2."),
+            "Fewer than 5 cases and 1,004 cases in 3 days of ward 2.",
+        ),
+        (
+            Notice("Of ", case_count(0), ", ", case_count(4), ", ", case_count(5)),
+            "Of 0 cases, fewer than 5 cases, 5 cases",
+        ),
+        (
+            'Stream "3": ' + Notice("It is ", Sensitive("twice"), " the usual."),
+            'Stream "3": It is [hidden] the usual.',
+        ),
+        (Notice(Notice("Row 2 has ", Sensitive('"C3,2"')), "."), "Row 2 has [hidden]."),
     ],
 )
-def test_text_keeps_only_the_figures_that_are_known_to_be_harmless(text, shown):
-    assert hide_in_text(text, 5) == (shown or text)
-    assert hide_in_text(text, 0) == text
+def test_a_notice_loses_what_it_calls_sensitive_and_nothing_else(warning, shown):
+    stored = Notice.of(json.loads(json.dumps(warning.parts)))
+    assert [hide_in_notice(one, 5) for one in (warning, stored, copy.deepcopy(warning))] == [shown] * 3
+    assert hide_in_notice(stored, 0) == warning != shown
 
 
-def test_text_keeps_large_counts_and_loses_small_ones_and_quoted_cells():
-    assert hide_in_text("Left out 1 case, 1,004 cases and 3 days.", 5) == (
-        "Left out fewer than 5 cases, 1,004 cases and 3 days."
-    )
-    assert "C3" not in hide_in_alert("feed_failed", 'Row 2: "C3,2" has no date.', 5)
-    assert "3" not in hide_in_alert("signal_opened", "A wording with 3 cases that is not known.", 5)
+def test_a_warning_that_declares_nothing_is_withheld_whole():
+    (told,) = hide_in_warnings(["Three are in one home.", f"{Notice('It has ', case_count(3))}."], 5)
+    assert "only an operator" in told
 
 
-def described(observed, expected, p_value, past="This stream has one as strong about once in 18 months."):
-    cluster = SimpleNamespace(
-        regions=["11219", "B2"],
-        core=["11219"],
-        whole_map=not past,
-        start_date=date.fromisoformat(DAYS[0]),
-        end_date=date.fromisoformat(DAYS[1]),
-        observed=observed,
-        expected=expected,
-        relative_risk=observed / expected,
-        p_value=p_value,
-        recurrence_days=1 / p_value,
-    )
-    content = MapContent(SimpleNamespace(ids=["11219", "B2"], names=["", "St. Mary,\nupper"]), {})
-    return "\n".join(describe_cluster(cluster, "covid-19", content, past))
-
-
-def test_an_alert_keeps_only_the_dates_and_regions_of_a_small_cluster():
-    one, four = (
-        hide_in_alert("signal_grew", described(*own), 5) for own in ((1, 0.01, 0.02), (4, 0.3, 1e-9))
-    )
-    assert one == four
-    assert one == (
-        "Fewer than 5 cases: covid-19 in 11219, and less surely St. Mary, upper, "
-        "from 28 February to 1 March 2026."
-    )
-    first_release = (
-        '3 cases where 0.1 were expected, from 2026-02-28 to 2026-03-01, in 1 region: "B2". '
-        "Relative risk 30.00; p = 0.01."
-    )
-    assert hide_in_alert("signal_grew", first_release, 5) == (
-        'Fewer than 5 cases, from 2026-02-28 to 2026-03-01, in 1 region: "B2".'
-    )
-    large = described(1005, 100, 1e-9) + "\nIt split from signal 3."
-    assert hide_in_alert("signal_opened", large, 5) == large
-
-
-@pytest.mark.parametrize("observed", [3, 30])
-@pytest.mark.parametrize(
-    ("old", "new"),
-    [
-        ("2026.", "2026, up by 3."),
-        ("expected:", "expected, up by 3:"),
-        ("; p =", "; 3 are new; p ="),
-    ],
-)
-def test_an_alert_that_was_reworded_is_hidden_whole(observed, old, new):
-    body = described(observed, 1, 0.01)
-    assert "only an operator" in hide_in_alert("signal_grew", body.replace(old, new), 5)
-
-
-def test_a_further_line_of_an_alert_and_its_title_lose_their_figures():
-    body = described(30, 1, 0.01)
-    assert hide_in_alert("signal_grew", f"{body}\n3 are new.", 5) == f"{body}\n[hidden] are new."
-    assert hide_in_title("2024: signal 3 is up by 2", 5) == "2024: signal 3 is up by [hidden]"
-
-
-@pytest.mark.parametrize("p_value", [1, 0.5, 0.013, 1e-3, 7e-4, 1e-5, 1e-6, 1e-300])
-def test_an_alert_is_recognised_whatever_its_chance(p_value):
-    for past in ("It is the strongest in this stream for three years.", ""):
-        body = described(30, 1234.5, p_value, past)
-        assert hide_in_alert("signal_opened", body, 5) == body
-
-
-def test_each_line_that_an_alert_can_have_is_recognised(site):
+def test_a_runs_warnings_hide_their_small_counts_wherever_they_are_read(site, guarded, loopback):
     site.add_grid()
-    site.add_job(method="upper-level-set")
-    site.deliver(table(DAYS[0], 3, C2=40, C3=40, C4=40))
+    site.add_job(notify=f"json://{loopback.host}/", digest=f"json://{loopback.host}/", window=3)
+    site.client.import_counts(
+        "flu",
+        site.file(table(DAYS[0], 1, C3=40) + f"nowhere,{DAYS[0]},3\n", "counts.csv"),
+        skip_unknown=True,
+    )
+    run = site.finish(site.client.run_job("nightly", update_signals=True))
+    repeat = site.finish(site.client.runs.RepeatRun(runs_pb2.RepeatRunRequest(id=run.id)))
+
+    def texts(role):
+        client, console = guarded[role], Console(guarded.runtime)
+        console.http.set_cookie("paretoscan_token", guarded.secrets[role])
+        listed, whole = client.runs.ListRuns(runs_pb2.ListRunsRequest()).runs[-1], client.wait(run.id)
+        lists = (
+            listed.warnings,
+            whole.result.warnings,
+            client.wait(repeat.id).warnings,
+        )
+        (alert,) = client.signals.ListAlerts(signals_pb2.ListAlertsRequest()).alerts
+        pages = [console.page(path).text for path in (f"/runs/{run.id}", "/signals/1")]
+        return [*map(" ".join, lists), alert.body, client.report(run.id), *pages]
+
+    # The operator reads first and last, so that an answer kept for one role would reach the other.
+    before, hidden, after = texts("operator"), texts("viewer"), texts("operator")
+    site.now += timedelta(1)
+    send_due(site.database, site.now, hide_under=5)
+    send_digests(guarded.runtime, site.now)
+    hidden += [message["message"] for message in loopback.alerts]
+    assert ["3 cases in this window" in text for text in before + after] == [True] * 14
+    assert ["Fewer than 5 cases in this window" in text for text in hidden] == [True] * 9
+    assert not [text for text in hidden if "3 cases" in text or "only an operator" in text]
+    assert "2 days of history missing" in hidden[0], "the engine's own warnings reach a viewer too"
+
+
+def test_an_alert_is_worded_from_its_facts_and_not_from_its_stored_text(site, loopback):
+    site.add_grid()
+    site.add_job(notify=f"json://{loopback.host}/")
+    site.deliver(table(DAYS[0], 10, B2=60))
     site.scan(update_signals=True)
-    site.deliver(table(DAYS[1], 3, C1=40, C2=40, C4=40, C5=40))
-    site.scan(update_signals=True, window=2, end_date="2026-03-02")
-    ((body,),) = site.sql("SELECT body FROM alerts WHERE signal_id = 2")
-    assert [line.split()[0] for line in body.splitlines()[1:]] == ["Relative", "It", "Warning:"]
-    assert hide_in_alert("signal_opened", body, 5) == body
+    site.sql(
+        "UPDATE alerts SET title = '', body = '', facts = jsonb_set(facts, '{cluster,observed}', '61') "
+        "RETURNING id"
+    )
+    send_due(site.database, site.now)
+    assert loopback.titles == ["nightly: new signal 1"]
+    assert loopback.alerts[0]["message"].startswith("61 cases where 11.4 were expected: flu in B2")
+
+
+def test_alerts_that_were_stored_as_text_are_listed_and_sent_without_their_small_counts(
+    site, guarded, loopback
+):
+    site.add_grid()
+    site.add_job(notify=f"json://{loopback.host}/")
+    for day, cases in zip(DAYS, (4, 36), strict=True):
+        site.deliver(table(day, 0, B2=cases))
+        site.scan(update_signals=True)
+        site.now += timedelta(1)
+    with site.database.transaction() as session:
+        stream = get_stream(session, "flu")
+        stream.error = 'Row 2: "C3,4" has no date.'
+        announce.feed_failed(session, stream, site.now)
+        announce.regions_silent(session, stream, ["A1"], site.now)
+    stored = site.sql(
+        "UPDATE alerts SET facts = NULL, body = body || ' As stored.' RETURNING id, title, body"
+    )
+
+    def listed(role):
+        alerts = guarded[role].signals.ListAlerts(signals_pb2.ListAlertsRequest()).alerts
+        return sorted((alert.id, alert.title, alert.body) for alert in alerts)
+
+    assert listed("operator") == sorted(stored)
+    _, titles, (opened, grew, failed, silent) = zip(*listed("viewer"), strict=True)
+    assert opened == "Fewer than 5 cases: flu in B2, on 28 February 2026."
+    assert grew.splitlines()[:2] == [
+        "36 cases where 1.0 were expected: flu in B2, on 1 March 2026.",
+        "Fewer than 5 cases at the last alert, 1 day ago.",
+    ]
+    assert ("C3" in failed, "not an all-clear" in failed) == (False, True)
+    assert silent == max(stored)[2]
+    send_due(site.database, site.now, hide_under=5)
+    assert loopback.titles == list(titles) == [title for _, title, _ in sorted(stored)]
+    assert [alert["message"].partition("\nSee")[0] for alert in loopback.alerts] == [
+        opened,
+        grew,
+        failed,
+        silent,
+    ]

@@ -3,6 +3,7 @@
 import logging
 import re
 from dataclasses import replace
+from typing import get_args
 
 import pytest
 from flask import g, render_template_string
@@ -10,6 +11,7 @@ from google.protobuf import descriptor_pool
 
 from paretoscan import Result, Settings
 from paretoscan.results.records import Cluster, RegionCount
+from paretoscan_service.alerts.facts import Facts
 from paretoscan_service.server.api.rights import RIGHTS
 from paretoscan_service.server.api.servicers import SERVICERS
 from paretoscan_service.server.api.small_counts import hide_small_counts
@@ -18,16 +20,14 @@ from paretoscan_service.store import tables
 from paretoscan_service.store.access import visibility
 from paretoscan_service.store.access.hidden_results import hide_in_result
 from paretoscan_service.store.access.roles import Caller
-from paretoscan_service.store.access.small_counts import ALERT_BODIES, hide_in_alert
 from paretoscan_service.store.runtime import Runtime
-from paretoscan_service.store.tables.signals import ALERT_KINDS
 from paretoscan_service.v1 import runs_pb2
 from tests.harness import table
 
 VIEWER = Caller("viewer", hide_under=5)
 CURE = (
-    "Viewers do not get these. Classify each in FIELDS of service/paretoscan_service/access/visibility.py, "
-    "as shown, hidden, unless_small, text or error"
+    "Viewers do not get these. Classify each in FIELDS of paretoscan_service/store/access/visibility.py, "
+    "as shown, hidden, unless_small, worded or error"
 )
 
 
@@ -61,10 +61,11 @@ def test_each_field_of_the_engines_result_is_classified():
     assert not missing, f"{CURE}: {missing}"
 
 
-def test_each_kind_of_alert_is_classified():
-    missing = set(ALERT_KINDS) - set(ALERT_BODIES)
-    assert not missing, f"Add {missing} to ALERT_BODIES in service/paretoscan_service/access/small_counts.py"
-    assert "only an operator" in hide_in_alert("a new kind", "Most are in one home.", 5)
+def test_each_fact_of_an_alert_is_classified():
+    fields = [(model.__name__, name) for model in get_args(Facts) for name in model.model_fields]
+    missing = [".".join(field) for field in fields if visibility.rule_for(*field) is None]
+    assert not missing, f"{CURE}: {missing}"
+    assert ("SignalNews", "cluster") in fields
 
 
 def test_each_field_that_the_console_reads_is_classified(site, guarded, caplog):

@@ -1,0 +1,144 @@
+"""Words an alert for one reader. Its facts lose what the reader may not see first, so no wording can leak it.
+
+The first line about a signal is all that a phone may show, so that line stands alone.
+"""
+
+from collections.abc import Collection, Iterator
+from typing import NamedTuple, assert_never
+
+from sqlalchemy.orm import Session
+
+from paretoscan.results.figures import wording
+from paretoscan.results.records import Cluster
+from paretoscan.terms.errors import counted, listed
+from paretoscan_service.alerts.facts import (
+    FACTS,
+    Facts,
+    Fault,
+    FeedStale,
+    RegionsSilent,
+    SignalNews,
+    StreamsAdded,
+    ValuesSilent,
+)
+from paretoscan_service.alerts.signal_facts import signal_news
+from paretoscan_service.definitions.clock import spoken
+from paretoscan_service.store.access.hidden_results import hide_in_record
+from paretoscan_service.store.access.small_counts import hide_in_error
+from paretoscan_service.store.access.visibility import SmallCount
+from paretoscan_service.store.tables import Alert, Run, Signal
+
+_NAMED, _LISTED = 4, 20
+
+
+class Words(NamedTuple):
+    title: str
+    body: str
+
+
+def worded(session: Session, alert: Alert, hide_under: int = 0) -> Words:
+    if alert.facts is None:
+        return Words(alert.title, _stored_body(session, alert, hide_under))
+    subject, body = _words(alert, hide_in_record(FACTS.validate_python(alert.facts), hide_under))
+    return Words(f"{alert.job or alert.stream}: {subject}", body)
+
+
+def _stored_body(session: Session, alert: Alert, hide_under: int) -> str:
+    """Of an alert that a release up to 0.2.0 stored as text. No title of theirs tells of a count."""
+    if hide_under <= 1 or alert.kind in ("feed_stale", "region_silent", "stream_added"):
+        return alert.body
+    if alert.signal_id is None:
+        return f"{hide_in_error(alert.body, hide_under)} See `paretoscan status`. This is not an all-clear."
+    signal, run = session.get_one(Signal, alert.signal_id), session.get_one(Run, alert.run_id)
+    facts = signal_news(session, signal, run, alert.create_time)
+    return "\n".join(_signal_lines(hide_in_record(facts, hide_under)))
+
+
+def _words(alert: Alert, facts: Facts) -> tuple[str, str]:
+    match facts:
+        case SignalNews(signal_id=number, news=news):
+            subject = f"signal {number} {news}" if news else f"new signal {number}"
+            return subject, "\n".join(_signal_lines(facts))
+        case Fault():
+            subject, outcome = _fault(alert, facts)
+            return subject, f"{facts.reason}\n{outcome}".strip()
+        case FeedStale(since=since):
+            return "the feed is stale", (
+                f"No new counts since {spoken(since)}. Until some come, a quiet run is not an all-clear."
+            )
+        case StreamsAdded(column=column, members=members):
+            values = listed(dict(members).values(), _LISTED)
+            return f"new {column} {values}", (
+                f'The column "{column}" has cases of {values} for the first time. They feed '
+                f"{listed(dict(members), _LISTED)}, which the jobs that cover every stream of the file now "
+                "scan too. If that is only a new spelling, mend the source: the earlier cases stay under the "
+                "old one."
+            )
+        case ValuesSilent():
+            return f"{listed(facts.values)} stopped being reported", (
+                f"{listed(facts.values)} had cases steadily, but now show none while the rest of the file "
+                "does. Until they return, their runs are not all-clears. Check the source."
+            )
+        case RegionsSilent(names=names):
+            places = listed((one if name == one else f"{name} ({one})" for one, name in names), _LISTED)
+            return f"{counted(len(names), 'region')} stopped reporting", (
+                f"{places} reported steadily, but now show no cases while the rest of the map does. "
+                "A cluster there would be missed. Check the source."
+            )
+    assert_never(facts)
+
+
+def _fault(alert: Alert, fault: Fault) -> tuple[str, str]:
+    """The subject, and what follows from the fault."""
+    return {
+        "run_failed": (
+            f"run {alert.run_id} failed",
+            "Nothing was scanned, so this is not an all-clear. Open signals stay open.",
+        ),
+        "delivery_failed": ("a delivery failed", "Nothing was imported, so runs do not see these counts."),
+        "delivery_held": (
+            "a delivery is held",
+            "While it is held, a quiet run is not an all-clear, and open signals stay open.",
+        ),
+        "job_at_fault": (f"the job {fault.job} needs mending", ""),
+    }[fault.about]
+
+
+def _signal_lines(facts: SignalNews) -> Iterator[str]:
+    def places(regions: Collection[str], named: int = _NAMED) -> str:
+        return wording.places([name for region, name in facts.names if region in regions], named)
+
+    cluster, before = facts.cluster, facts.earlier
+    place = "over the whole map" if cluster.whole_map else f"in {places(set(cluster.core))}"
+    if cluster.fringe and not cluster.whole_map:
+        place += f", and less surely {places(set(cluster.fringe), _NAMED // 2)}"
+    yield f"{_tally(cluster)}: {facts.disease} {place},{wording.when(cluster.start_date, cluster.end_date)}."
+    if before:
+        when = f"{counted(facts.days_since, 'day')} ago" if facts.days_since > 0 else "less than a day ago"
+        yield f"{_tally(before)} at the last alert, {when}."
+        if joined := set(cluster.regions) - set(before.regions):
+            yield f"Now also in {places(joined)}."
+        if left := set(before.regions) - set(cluster.regions):
+            yield f"No longer in {places(left)}."
+    if not isinstance(cluster.observed, SmallCount):
+        yield _evidence(cluster, facts.history_periods)
+    if facts.split_from:
+        yield f"It split from signal {facts.split_from}."
+    yield from (f"Warning: {warning}" for warning in facts.warnings)
+
+
+def _tally(cluster: Cluster) -> str:
+    if isinstance(cluster.observed, SmallCount):
+        return f"{cluster.observed} cases".capitalize()
+    return f"{counted(cluster.observed, 'case')} where {wording.amount(cluster.expected)} were expected"
+
+
+def _evidence(cluster: Cluster, history_periods: int | None) -> str:
+    risk = f"Relative risk {wording.amount(cluster.relative_risk)}"
+    if cluster.whole_map:
+        return f"{risk}, against the map's recent level. Check for a change in reporting, or a wide outbreak."
+    chance = wording.p_text(cluster.p_value or 0).replace("\xa0", " ")
+    if cluster.recurrence_days is not None:
+        chance += f", which chance would give {wording.recurrence(cluster.recurrence_days)}"
+    past = "" if history_periods is None else wording.strength(cluster, history_periods)
+    return f"{risk}; {chance}. {past}".rstrip()
