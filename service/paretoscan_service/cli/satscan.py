@@ -11,6 +11,7 @@ import grpc
 from paretoscan.inputs.satscan.parameters import Parameters, read_parameters
 from paretoscan.models.settings import Settings
 from paretoscan.terms.errors import InputError
+from paretoscan.terms.nearness import NEARNESS_FILES
 from paretoscan.terms.periods import Calendar
 from paretoscan_service.cli.sources import load
 from paretoscan_service.cli.terminal import printable, say
@@ -19,14 +20,15 @@ from paretoscan_service.v1 import declarations_pb2, jobs_pb2, maps_pb2, streams_
 
 _NIGHTLY = "0 6 * * *"
 _SUFFIXES = {"map": ".geo", "cases": ".cas", "controls": ".ctl", "population": ".pop"}
+_ROLES = (*_SUFFIXES, *NEARNESS_FILES)
 
 
 def add_job(
     client: Client, name: str, path: Path, options: dict[str, Any], flagged: dict[str, Any], dry_run: bool
 ) -> list[str]:
     """Add the job, and a map and a stream of its name unless it is given a stream. Says what was done."""
-    parameters = read_parameters(path)
-    study = Settings(**parameters.settings).changed(**flagged)
+    parameters = read_parameters(path, flagged, _ROLES if "stream" in options else ())
+    study = Settings(**parameters.settings)
     if parameters.precision is None or not (study.start_date and study.end_date and study.period):
         raise InputError(
             f"{path} has cases without dates, so every night would be the same. Use paretoscan scan --prm."

@@ -80,16 +80,18 @@ def scan(
     satscan: list[Path] = []
     if satscan_output is not None:
         check_writable(satscan_output.with_name(f"{satscan_output.name}.col.txt"))
-    if parameters := read_parameters(prm) if prm else None:
+    replaced = [*sources, *["cases"] * bool(cases)]
+    replaced += ["population"] * bool(sources.keys() & {"population_field", "expected"})
+    if parameters := read_parameters(prm, settings, replaced) if prm else None:
         satscan = list(parameters.files.values())
         files = dict(parameters.files)
         cases = cases or files["cases"]
         del files["cases"]
-        if sources.keys() & {"population_field", "expected"}:
+        if "population" in replaced:
             files.pop("population", None)
         map_options = ({} if "map" in sources else parameters.map_options) | map_options
         sources, table_options = files | sources, parameters.table_options | table_options
-        settings = Settings(**parameters.settings).changed(**settings).given()
+        settings = parameters.settings
         for notice in [*parameters.account * dry_run, *parameters.notices]:
             say(notice)
     if cases is None and "points" not in sources:

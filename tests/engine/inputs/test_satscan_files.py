@@ -1,5 +1,6 @@
 from datetime import date
 
+import geopandas
 import pytest
 
 from paretoscan import BadRowsError, InputError, read_map
@@ -71,9 +72,12 @@ BASE = {
 
 @pytest.fixture
 def parameters(write):
-    def parameters(**entries):
+    for name in ("a.cas", "a.pop", "a.geo"):
+        write("06037 1 1", name)
+
+    def parameters(*flags, name="a.prm", **entries):
         lines = [f"; about {key}\n{key}={value}" for key, value in (BASE | entries).items()]
-        return read_parameters(write("\r\n".join(["[Input]", *lines]), "a.prm"))
+        return read_parameters(write("\r\n".join(["[Input]", *lines]), name), *flags)
 
     return parameters
 
@@ -126,3 +130,80 @@ def test_every_setting_that_cannot_be_honoured_is_refused_by_name(parameters):
 def test_a_study_period_of_broken_weeks_is_refused(parameters):
     with pytest.raises(InputError, match="StartDate=2024/1/8: the study period must be whole weeks"):
         parameters(StartDate="2024/1/8")
+
+
+@pytest.mark.parametrize(
+    "written", [r"C:\Work\Study\Data\b.cas", "/home/ann/Study/Data/b.cas", r"\\server\share\Data\b.cas"]
+)
+def test_a_study_from_another_machine_is_found_by_the_ends_of_its_paths(parameters, write, written):
+    cases = write("06037 1", "Data/b.cas")
+    read = parameters({}, ["map", "population"], name="Runs/a.prm", CaseFile=written)
+    assert read.files["cases"].resolve() == cases
+
+
+def test_a_file_that_is_not_there_is_refused_with_where_it_was_sought_unless_it_is_replaced(parameters):
+    with pytest.raises(
+        InputError, match=r'CaseFile=C:\\Data\\b.cas: .* sought as "/[^:]*, or give --cases FILE'
+    ):
+        parameters(CaseFile=r"C:\Data\b.cas")
+    assert parameters({}, ["cases"], CaseFile=r"C:\Data\b.cas").settings["time"] == "prospective"
+
+
+def test_flags_override_settings_that_could_not_be_honoured(parameters):
+    gini = {"AnalysisType": 1, "ScanAreas": 3, "ReportGiniClusters": "y"}
+    with pytest.raises(InputError, match="Change ScanAreas or ReportGiniClusters, or override one"):
+        parameters(**gini)
+    assert parameters({"direction": "high"}, **gini).settings["gini"] == "also"
+    assert "gini" not in parameters({"method": "pareto"}, **gini).settings
+    assert parameters({"max_share": 0.3}, MaxSpatialSizeInPopulationAtRisk=80).settings["max_share"] == 0.3
+    with pytest.raises(InputError, match="MaxSpatialSizeInPopulationAtRisk=80"):
+        parameters({"direction": "high"}, MaxSpatialSizeInPopulationAtRisk=80)
+
+
+def test_an_unspecified_population_date_is_the_start_of_the_study(parameters, write, read):
+    assert read("06037 unspecified 10\n", "population", "b.pop") == ["06037,10.0"]
+    write("06037 unspecified 10\n06037 2025 20\n", "a.pop")
+    study = parameters()
+    filled = study.files["population"].read_text()
+    assert read(filled, "population", "b.pop") == ["06037,2024-01-07,10.0", "06037,2025-07-01,20.0"]
+
+
+def test_the_wizard_calls_latitude_shape_x(parameters, tmp_path):
+    oslo = geopandas.points_from_xy([10.75, 10.5], [59.9, 60.1], crs=4326)
+    geopandas.GeoDataFrame({"code": ["a", "b"]}, geometry=oslo).to_file(tmp_path / "a.shp")
+    wizard = {"CoordinatesFile-SourceType": 2, "CoordinatesFile-SourceFieldMap": "1,shapeX,shapeY"}
+    study = parameters(CoordinatesFile="a.shp", **wizard)
+    assert read_map(study.files["map"], **study.map_options).centres.tolist() == [[10.75, 59.9], [10.5, 60.1]]
+
+
+@pytest.mark.parametrize("links", ["a,b,7\nb,c\nd\n", "a,b,7\nb,c,\nd,,\n"])
+def test_the_wizards_network_rows_need_no_distance(parameters, write, links):
+    write("a 0 0\nb 0 1\nc 3 5\nd 9 9\n", "a.geo")
+    write(links, "links.csv")
+    key = "LocationsNetworkFilename"
+    wizard = {key: "links.csv", f"{key}-SourceType": 0, f"{key}-SourceFieldMap": "1,2,3"}
+    wizard |= {f"{key}-SourceDelimiter": ",", "UseLocationsNetworkFile": "y", "CoordinatesType": 0}
+    study = parameters(**wizard)
+    area = read_map(study.files["map"], network=study.files["network"], **study.map_options)
+    assert area.nearness.network == [(0, 1, 7), (1, 2, 5)]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "ID lat long\na 59.9 10.75\nb 60.1 10.5\n",
+        "ZIP\tLongitude\tLatitude\na\t10.75\t59.9\nb\t10.5\t60.1\n",
+        "ID X Y\na 10.75 59.9\nb 10.5 60.1\n",
+        "ID north_deg lat_b\na 59.9 10.75\nb 60.1 10.5\n",
+    ],
+)
+def test_a_header_over_coordinates_is_skipped_and_says_which_is_which(write, text):
+    area = read_map(write(text, "a.geo"), crs="EPSG:4326")
+    assert (area.ids, area.centres.tolist()) == (("a", "b"), [[10.75, 59.9], [10.5, 60.1]])
+    assert "header" in area.notices[0]
+
+
+def test_a_header_over_counts_is_skipped(table):
+    read = table("zip cases date\n06037 2 2001/3/4\n", name="a.cas")
+    assert (read.total, read.first_date) == (2, date(2001, 3, 4))
+    assert "Skipped the header in row 1" in read.summary()

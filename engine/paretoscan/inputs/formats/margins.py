@@ -44,6 +44,9 @@ def trim(
     head = grid.texts(0, HEAD_ROWS)
     if not head:
         raise InputError(f"{grid.name} is empty. Export it again.")
+    if not has_header and _is_stray_header(head, is_region):
+        notice = f"Skipped the header in row {grid.rows[0]}. The columns go by their places."
+        grid, head = grid.keep(np.arange(len(grid)) > 0, notice), head[1:]
     usual = _usual_fill(head)
     start, has_header = _find_start(head, usual, is_region) if has_header else (0, False)
     header = head[start] if has_header else [""] * len(grid.columns)
@@ -72,6 +75,13 @@ def trim(
     return replace(
         grid, columns=[grid.columns[i] for i in used], headings=labels, titles=titles, overlong=overlong
     )
+
+
+def _is_stray_header(head: list[list[str]], is_region: IsRegion) -> bool:
+    """Whether a file that should have no header starts with one: usual names, where figures must stand."""
+    names = head[0][1:]
+    is_named = any(map(headings.is_usual, names)) and not any(_figures(names))
+    return len(head) > 1 and is_named and not is_region(head[0][0]) and any(_figures(head[1][1:]))
 
 
 def _without_tags(grid: Grid) -> Grid:

@@ -103,7 +103,13 @@ def _from_file(source: FileSource, options: MapOptions) -> Layer:
     sheet = grids.only(
         grids.from_file(file, sheet=wanted, encoding=options.map_encoding, is_map=True), "--layer"
     )
-    by_place = file.suffix == ".geo"
+    # Headings that say which coordinate is which outrank SaTScan's order, in which latitude is first.
+    first = sheet.texts(0, 1)[0] if len(sheet) else []
+    by_place = file.suffix == ".geo" and not (len(first) == 3 and headings.coordinates(first, [1, 2]))
+    if file.suffix == ".geo" and not by_place:
+        grid = trim(sheet)
+        notice = f"Read the first row as a header, with the coordinates under {listed(first[1:])}."
+        return _from_grid(replace(grid, headings=["id", *first[1:]], notices=[*grid.notices, notice]))
     return replace(_from_grid(trim(sheet, has_header=not by_place)), by_place=by_place)
 
 

@@ -17,7 +17,8 @@ class Entries:
 
     written: dict[str, tuple[str, str]]
     asked: set[str] = field(default_factory=set)
-    refusals: list[str] = field(default_factory=list)
+    refusals: list[tuple[str, str]] = field(default_factory=list)
+    """Keys, each with a reason."""
     settings: dict[str, Any] = field(default_factory=dict)
     effects: dict[str, list[str]] = field(default_factory=dict)
     """By key in lower case."""
@@ -42,7 +43,12 @@ class Entries:
         return self.written.get(key.lower(), (key, ""))[1]
 
     def refuse(self, key: str, reason: str) -> None:
-        self.refusals.append(f"{key}={self.text(key)[:80]}: {reason}.")
+        self.asked.add(key.lower())
+        self.refusals.append((key, reason))
+
+    def flags_of(self, key: str) -> set[str]:
+        """The flags that a key amounts to."""
+        return set(re.findall(r"--[a-z-]+", " ".join(self.effects.get(key.lower(), ()))))
 
     def note(self, key: str, effect: str) -> None:
         self.effects.setdefault(key.lower(), []).append(effect)

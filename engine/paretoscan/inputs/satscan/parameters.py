@@ -1,18 +1,20 @@
 """A SaTScan parameter file, as files to read and settings to scan with."""
 
 import re
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from datetime import date
-from pathlib import Path, PureWindowsPath
+from pathlib import Path
 from typing import Any
 
 from paretoscan.inputs.satscan.analysis import PERIODS, read_analysis
 from paretoscan.inputs.satscan.entries import Entries
-from paretoscan.inputs.satscan.sources import path_of
+from paretoscan.inputs.satscan.sources import places_of
 from paretoscan.inputs.satscan.tables import Tables
 from paretoscan.models.settings import Settings
-from paretoscan.terms.errors import InputError, listed
+from paretoscan.terms.errors import InputError, flag, listed
 from paretoscan.terms.periods import Period
+from paretoscan.terms.settings.combinations import needless_rules
 
 # Settings that must be off (n, 0 or empty), with what each would ask for.
 _OFF = {
@@ -72,11 +74,19 @@ class Parameters:
     """Keeps the files that had to be written anew."""
 
 
-def read_parameters(path: Path) -> Parameters:
-    """Read a `.prm` file. Every setting that cannot be honoured is named in one error."""
+def read_parameters(
+    path: Path, overrides: Mapping[str, Any] | None = None, replaced: Collection[str] = ()
+) -> Parameters:
+    """Read a `.prm` file. Every setting that cannot be honoured is named in one error.
+
+    `overrides` are settings that outrank the file's own, and `replaced` the roles of files that are not used.
+    """
+    overrides = overrides or {}
     entries = Entries.read(path)
     precision = entries.choice("PrecisionCaseTimes", {0: None, **PERIODS}, 1, "none, years, months and days")
     read_analysis(entries, precision)
+    flags = set(map(flag, overrides))
+    entries.refusals = [each for each in entries.refusals if not set() < entries.flags_of(each[0]) <= flags]
     tables = Tables(entries, path.parent, precision is not None)
     tables.gather()
     crs = entries.choice("CoordinatesType", {0: "planar", 1: "EPSG:4326"}, 1, "types 0 and 1")
@@ -90,7 +100,14 @@ def read_parameters(path: Path) -> Parameters:
         table_options["skip_unknown"] = True
         entries.note("GeographicalCoordinatesCheckType", "--skip-unknown")
     endings = _result_files(entries)
-    _check(entries, path)
+    settings = _checked(entries, overrides, path)
+    lost = [
+        f"{tables.lost[file]}, or give {flag(role)} FILE."
+        for role, file in tables.files.items()
+        if file in tables.lost and role not in replaced
+    ]
+    if lost:
+        raise InputError("\n- ".join([f"{path} names files that are not there:", *lost]))
     unmade = [
         key
         for lower, (key, _) in entries.written.items()
@@ -103,7 +120,7 @@ def read_parameters(path: Path) -> Parameters:
         tables.files,
         {"crs": crs},
         table_options,
-        entries.settings,
+        settings,
         tables.notices + notices,
         _account(entries),
         _results(entries, path),
@@ -115,22 +132,37 @@ def read_parameters(path: Path) -> Parameters:
     )
 
 
-def _check(entries: Entries, path: Path) -> None:
+def _checked(entries: Entries, overrides: Mapping[str, Any], path: Path) -> dict[str, Any]:
+    """The settings of the scan. Those of the file need only make sense once they are overridden."""
     for key, what in _OFF.items():
         if entries.is_on(key):
             entries.refuse(key, f"paretoscan does not offer {what}")
     for lower, (key, value) in entries.written.items():
         if lower not in entries.asked and value and not _IDLE.fullmatch(lower):
             entries.refuse(key, "this setting is not known")
+    if not entries.refusals:
+        try:
+            return _overridden(entries.settings, overrides).given()
+        except InputError as error:
+            named = set(re.findall(r"--[a-z-]+", str(error))) - {"--model", "--method", "--time"}
+            keys = [key for key, _ in entries.written.values() if named & entries.flags_of(key)]
+            if overrides and not keys:
+                raise
+            cure = f". Change {' or '.join(keys)}, or override one with its flag" if len(keys) > 1 else ""
+            entries.refuse(next(iter(keys), "ModelType"), str(error).rstrip(".") + cure)
+    told = [f"{key}={entries.text(key)[:80]}: {reason}." for key, reason in entries.refusals]
+    raise InputError("\n- ".join([f"{path} has settings that cannot be honoured:", *told]))
+
+
+def _overridden(settings: dict[str, Any], overrides: Mapping[str, Any]) -> Settings:
     try:
-        if not entries.refusals:
-            Settings(**entries.settings)
-    except InputError as error:
-        named = set(re.findall(r"--[a-z-]+", str(error))) - {"--model", "--method", "--time"}
-        keys = [key for key, effects in entries.effects.items() if named & set(" ".join(effects).split())]
-        entries.refuse(entries.written.get(next(iter(keys), ""), ("ModelType",))[0], str(error).rstrip("."))
-    if entries.refusals:
-        raise InputError("\n- ".join([f"{path} has settings that cannot be honoured:", *entries.refusals]))
+        own = Settings(**settings)
+    except InputError:
+        scan = settings | dict(overrides)
+        needless = needless_rules(scan["method"], scan["time"], scan["replicates"])
+        kept = {name: value for name, value in settings.items() if name not in needless}
+        own = Settings(**kept | {name: overrides[name] for name in overrides.keys() & kept.keys()})
+    return own.changed(**overrides) if overrides else own
 
 
 def _result_files(entries: Entries) -> list[str]:
@@ -151,8 +183,9 @@ def _result_files(entries: Entries) -> list[str]:
 
 
 def _results(entries: Entries, path: Path) -> Path:
-    main = path_of(entries.text("ResultsFile") or path.name, path.parent, date.today())
-    main = main if main.parent.is_dir() else path.parent / PureWindowsPath(main).name
+    main = places_of(entries.text("ResultsFile") or path.name, path.parent, date.today())[0]
+    beside = path.parent / main.name
+    main = main if main.parent.is_dir() and (main.exists() or not beside.exists()) else beside
     return main.parent / main.stem
 
 

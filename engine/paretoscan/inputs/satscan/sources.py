@@ -9,6 +9,7 @@ from pathlib import Path, PureWindowsPath
 from paretoscan.inputs.formats.files import open_file
 from paretoscan.inputs.formats.ragged import Line, read_lines
 from paretoscan.inputs.satscan.entries import Entries
+from paretoscan.inputs.texts.spellings import NO_DATE
 from paretoscan.terms.errors import InputError, counted
 
 _DATE_PARTS = {
@@ -21,12 +22,24 @@ _DATE_PARTS = {
 }
 """What SaTScan puts in the place of <y> and the like in a file's name."""
 
+_RAGGED = ("LocationsNetworkFilename", "NeighborsFilename", "MetaLocationsFilename")
+"""The files whose rows may end before the last column of their field map."""
 
-def path_of(text: str, folder: Path, today: date) -> Path:
-    """A file written on another machine names that machine's folders, so it is also sought in this one."""
+
+def places_of(text: str, folder: Path, today: date) -> list[Path]:
+    """Where a path may lead, as it is written first.
+
+    A file from another machine names that machine's folders. If the study was copied whole, the ends of its
+    paths still hold, from the parameter file's folder or from one of the two above it.
+    """
     text = re.sub(r"<(\w+)>", lambda part: _DATE_PARTS.get(part[1], part[0]).format(today), text)
-    written, beside = folder / text.replace("\\", "/"), folder / PureWindowsPath(text).name
-    return beside if os.path.exists(beside) and not os.path.exists(written) else written
+    written = PureWindowsPath(text)
+    parts = written.parts[bool(written.anchor) :]
+    places = [] if written.drive and os.name != "nt" else [folder / text.replace("\\", "/")]
+    places.append(folder / written.name)
+    for start in range(len(parts) - 1):
+        places += [folder.joinpath(*[".."] * up, *parts[start:]) for up in range(3)]
+    return list(dict.fromkeys(places))
 
 
 @dataclass(frozen=True)
@@ -34,6 +47,7 @@ class Source:
     path: Path
     definition: dict[str, str]
     """The wizard's entries, such as `fieldmap`. Empty for a file in SaTScan's own format."""
+    is_ragged: bool = False
 
     @staticmethod
     def named_by(entries: Entries, key: str, folder: Path) -> "Source":
@@ -45,8 +59,9 @@ class Source:
         }
         for name in own:
             entries.note(prefix + name, f"says how {key} is read")
-        path = path_of(entries.text(key), folder, date.today())
-        return Source(path, own if own.get("type") else {})
+        places = places_of(entries.text(key), folder, date.today())
+        path = next(filter(os.path.exists, places), places[0])
+        return Source(path, own if own.get("type") else {}, key in _RAGGED)
 
     def lines(self) -> list[Line]:
         """Its rows, with the columns in SaTScan's order."""
@@ -58,15 +73,18 @@ class Source:
             return lines
         mapped = []
         for at, (number, values) in enumerate(lines):
-            made = {"oneCount": "1", "generatedId": f"location{at + 1}", "unspecifiedPopDate": "2000"}
-            made |= {"shapeX": points[at][0], "shapeY": points[at][1]} if points else {}
+            made = {"oneCount": "1", "generatedId": f"location{at + 1}", "unspecifiedPopDate": NO_DATE}
+            # SaTScan's shapeX is a shape's y, its latitude (ShapeFileDataSource in DataSource.cpp).
+            made |= {"shapeX": points[at][1], "shapeY": points[at][0]} if points else {}
             made |= {str(column): value for column, value in enumerate(values, 1)}
-            if missing := [field for field in fields if field not in (*made, "", "0")]:
+            missing = [field for field in fields if field not in (*made, "", "0")]
+            if missing and not (self.is_ragged and all(map(str.isdecimal, missing))):
                 raise InputError(
                     f'{self.path}, row {number}: the field map asks for "{missing[0][:40]}", but there are '
                     f"{counted(len(values), 'column')}. Define the source again in SaTScan's import wizard."
                 )
-            mapped.append((number, [made[field] for field in fields if field in made]))
+            present = fields[: fields.index(missing[0])] if missing else fields
+            mapped.append((number, [made[field] for field in present if field in made]))
         return mapped
 
     def _as_stored(self) -> tuple[list[Line], list[list[str]]]:

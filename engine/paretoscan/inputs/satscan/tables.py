@@ -5,18 +5,22 @@ are first written out in that format, with a column that tells the data sets or 
 """
 
 import math
+import os
 import re
+from contextlib import suppress
 from dataclasses import dataclass, field
 from datetime import date
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
+from paretoscan.inputs.formats.files import open_file
 from paretoscan.inputs.formats.ragged import Line
 from paretoscan.inputs.satscan.entries import Entries
-from paretoscan.inputs.satscan.sources import Source
+from paretoscan.inputs.satscan.sources import Source, places_of
+from paretoscan.inputs.texts.spellings import NO_DATE
 from paretoscan.models import model_class
-from paretoscan.terms.errors import InputError
+from paretoscan.terms.errors import InputError, flag, listed
 from paretoscan.terms.periods import Calendar, Period
 
 _KEYS = {"cases": "CaseFile", "controls": "ControlFile", "population": "PopulationFile"}
@@ -42,6 +46,8 @@ class Tables:
     strata: list[str] = field(default_factory=list)
     """The names of the first columns after a row's date and count."""
     notices: list[str] = field(default_factory=list)
+    lost: dict[Path, str] = field(default_factory=dict)
+    """What to say of each file that is not there, if it turns out to be needed."""
     scratch: TemporaryDirectory[str] | None = None
     """Holds the files that were written, for as long as this object lasts."""
 
@@ -64,24 +70,44 @@ class Tables:
 
     def _source(self, key: str, role: str | None = None) -> Source | None:
         if not self.entries.text(key):
-            if not any(refusal.startswith("ModelType") for refusal in self.entries.refusals):
+            if not any(key == "ModelType" for key, _ in self.entries.refusals):
                 self.entries.refuse(key, "this analysis needs the file")
             return None
         if role:
-            self.entries.note(key, "--" + role.replace("_", "-"))
-        return Source.named_by(self.entries, key, self.folder)
+            self.entries.note(key, flag(role))
+        source = Source.named_by(self.entries, key, self.folder)
+        if not os.path.exists(source.path):
+            places = places_of(self.entries.text(key), self.folder, date.today())
+            self.lost[source.path] = (
+                f"{key}={self.entries.text(key)}: there is no such file. It was sought as "
+                f"{listed(map(os.path.normpath, places), 12)}. Put it beside the parameter file"
+            )
+        return source
 
     def _lines(self, source: Source) -> list[Line]:
         """Nothing once a setting is refused, so that a fault in a file cannot hide the refusals."""
-        return [] if self.entries.refusals else source.lines()
+        if self.entries.refusals:
+            return []
+        if source.path in self.lost:
+            raise InputError(f"{self.lost[source.path]}.")
+        return source.lines()
 
     def _take(self, role: str, source: Source | None) -> None:
-        if source and source.definition:
+        if source and (source.definition or (role == "population" and self._lacks_dates(source))):
             self._write(role, [values for _, values in self._lines(source)], source.path.stem)
         elif source:
             self.files[role] = source.path
 
+    def _lacks_dates(self, population: Source) -> bool:
+        """Whether the study's start must stand in for some of its dates."""
+        with suppress(InputError):  # A flag may yet replace the file.
+            return NO_DATE.encode() in open_file(population.path).data
+        return False
+
     def _write(self, role: str, rows: Rows, name: str) -> None:
+        if role == "population":
+            start = self.entries.text("StartDate")
+            rows = [[row[0], start, *row[2:]] if row[1:2] == [NO_DATE] else row for row in rows]
         self.scratch = self.scratch or TemporaryDirectory(prefix="paretoscan-")
         self.files[role] = Path(self.scratch.name, name + _SUFFIXES.get(role, f".{role}"))
         lines = (" ".join('"' + value.replace('"', "'") + '"' for value in row) + "\n" for row in rows)
@@ -117,13 +143,13 @@ class Tables:
         return "coordinatesfile" in self.entries.effects
 
     def _ids_in(self, role: str) -> list[str]:
-        rows = [values for _, values in self._lines(Source(self.files[role], {}))]
+        rows = [list(filter(None, values)) for _, values in self._lines(Source(self.files[role], {}))]
         if role == "network":
             if any(len(row) == 2 for row in rows):
                 self.entries.refuse("CoordinatesFile", "a link without a distance needs coordinates")
             return sorted({name for row in rows for name in row[:2]})
         groups = (
-            [row for _, row in self._lines(Source(path, {}))]
+            [list(filter(None, row)) for _, row in self._lines(Source(path, {}))]
             if (path := self.files.get("meta_locations"))
             else []
         )

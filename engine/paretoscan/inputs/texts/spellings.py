@@ -43,6 +43,8 @@ _MONTHS_APART = re.compile(r"([^\W\d]+) ?(\d{4})? ?(?:-|–| to ) ?([^\W\d]+) (\
 _QUARTER = re.compile(r"(\d{4})[ -]?Q([1-4])|Q([1-4])[ /-]?(\d{4})", re.IGNORECASE)
 _DHIS2_WEEK = re.compile(r"(\d{4})(Mon|Tue|Wed|Thu|Fri|Sat|Sun|Bi)W(\d\d?)")
 _EXCEL_DAY_ZERO = date(1899, 12, 30)
+NO_DATE = "unspecified"
+"""SaTScan's date for a population that has none. It stands for the first day of the study."""
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ from dataclasses import replace
 from paretoscan.inputs.formats.grids import Grid
 from paretoscan.inputs.options import Kind, TableOptions
 from paretoscan.inputs.tables.structure import columns
-from paretoscan.inputs.texts.spellings import spell
+from paretoscan.inputs.texts.spellings import NO_DATE, spell
 from paretoscan.terms.errors import InputError
 
 
@@ -22,11 +22,14 @@ def label_columns(grid: Grid, kind: Kind, options: TableOptions) -> tuple[Grid, 
     strata = [f"stratum{i + 1}" for i in range(width - len(labels))]
     if not set(options.strata) & set(strata):
         strata[: len(options.strata)] = options.strata[: len(strata)]
+    is_dated = "date" in labels and options.date_column != "none"
+    if kind == "population" and grid.cells(1).distinct().values == [NO_DATE]:
+        is_dated = False
     named = {
         "layout": "long",
         "region_column": "region",
         "count_column": kind,
-        "date_column": "date" if "date" in labels and options.date_column != "none" else "none",
+        "date_column": "date" if is_dated else "none",
         "strata": strata,
         "date_order": options.date_order or "mdy",
         "decimal": options.decimal or "point",
