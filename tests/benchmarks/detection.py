@@ -11,10 +11,10 @@ import numpy as np
 import pandas as pd
 
 from paretoscan import Settings
+from paretoscan.detectors.zones.lone_regions import observe
 from paretoscan.models import model_of
 from paretoscan.models.assembly import make_study
 from paretoscan.search.choice import make_method
-from paretoscan.search.observed import observe
 from paretoscan.search.problem import make_problem
 from tests import datasets
 from tests.benchmarks.outbreaks import WEEKLY, draw_outbreaks, read_stream, round_zone, winding_zone

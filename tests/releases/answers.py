@@ -50,10 +50,16 @@ def metric_names(site):
     return sorted(line.split()[2] for line in lines if line.startswith("# TYPE paretoscan_"))
 
 
+_BUDGETED = ("score", "recurrence_days", "historical_p_value", "historical_recurrence_days")
+"""Release 0.2.0 left these empty for the whole map, which escaped its job's budget for lack of them."""
+
+
 def losses(then, now, where):
     """Each value of `then` that `now` lacks or has changed. It may have further keys."""
     if isinstance(then, dict) and isinstance(now, dict):
         for key, value in then.items():
+            if value is None and then.get("whole_map") is True and key in _BUDGETED:
+                continue
             yield from losses(value, now[key], f"{where}.{key}") if key in now else [f"{where} lost {key}"]
     elif isinstance(then, list) and isinstance(now, list) and len(then) == len(now):
         for at, pair in enumerate(zip(then, now, strict=True)):

@@ -24,8 +24,8 @@ if TYPE_CHECKING:
     from paretoscan.terms.maps import Map
 
 _STATISTICS = [name for name in Zone.model_fields if name not in ("regions", "objectives", "parts", "season")]
-_COLUMNS = ["rank", "regions", "names", *_STATISTICS, "core", "season", "parts"]
-_TEXTS = ["regions", "names", "core", "season", "parts"]
+_COLUMNS = ["rank", "regions", "names", *_STATISTICS, "core", "season", "parts", "detector", "subgroup"]
+_TEXTS = ["regions", "names", "core", "season", "parts", "detector", "subgroup"]
 _DATES = ("start_date", "end_date")
 _DTYPES: dict[Any, str] = {int: "int64", bool: "bool", date | None: "datetime64[s]"}
 _TYPES = {"rank": "int64"} | dict.fromkeys(_TEXTS, "object")
@@ -43,13 +43,15 @@ def _records(zones: Sequence[Zone], area: "Map | None") -> list[dict[str, Any]]:
             "core": zone.core if isinstance(zone, Cluster) else None,
             "season": zone.season,
             "parts": [part.model_dump(exclude_none=True) for part in zone.parts] or None,
+            "detector": zone.detector if isinstance(zone, Cluster) else None,
+            "subgroup": zone.subgroup if isinstance(zone, Cluster) else None,
         }
         for rank, zone in enumerate(zones, 1)
     ]
 
 
 def _flat(value: Any) -> Any:
-    return json.dumps(value, ensure_ascii=False) if isinstance(value, list) else value
+    return json.dumps(value, ensure_ascii=False) if isinstance(value, list | dict) else value
 
 
 def to_csv(result: ResultData, area: "Map | None" = None) -> str:

@@ -7,6 +7,7 @@ from typing import Any, Self
 from pydantic import BaseModel, field_validator, model_validator
 
 from paretoscan.models.settings import Settings
+from paretoscan.results.subjects import Peak, Subject
 from paretoscan.terms.errors import counted
 from paretoscan.terms.notices import Warnings
 from paretoscan.terms.periods import Period
@@ -128,6 +129,10 @@ class RegionCount(BaseModel):
 class Cluster(Zone):
     """The regions that are reported for a zone. Counts and LLR are theirs, and p-values are the zone's."""
 
+    detector: str = "zones"
+    """What found it: `zones`, `lone-region` or `whole-map`."""
+    subgroup: dict[str, list[str]] = {}
+    """The values that it is limited to, by column. Empty for everyone."""
     core: list[str] = []
     """The regions that are sure to belong. The rest of `regions` is the fringe."""
     tested: Zone | None = None
@@ -163,11 +168,25 @@ class Cluster(Zone):
             self.core = [region for region, chance in chances.items() if chance >= least]
         return self
 
+    @model_validator(mode="before")
+    @classmethod
+    def _from_before_detectors(cls, values: Any) -> Any:
+        is_total = isinstance(values, dict) and values.get("whole_map")
+        return {"detector": "whole-map", **values} if is_total else values
+
     @property
     def fringe(self) -> list[str]:
         """The regions that are listed, but not sure to belong."""
         core = set(self.core)
         return [region for region in self.regions if region not in core]
+
+
+def subject_of(cluster: Cluster) -> Subject:
+    return Subject(cluster.regions, cluster.whole_map, cluster.subgroup)
+
+
+def peak_of(cluster: Cluster) -> Peak:
+    return Peak(cluster.score or 0.0, subject_of(cluster))
 
 
 class Isoline(BaseModel):

@@ -1,7 +1,7 @@
 """A scan's result, which can draw and export itself."""
 
-from collections.abc import Callable, Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable, Mapping
+from typing import TYPE_CHECKING
 
 from pydantic import PrivateAttr
 
@@ -10,7 +10,6 @@ from paretoscan.terms.errors import InputError
 
 if TYPE_CHECKING:
     import geopandas
-    import numpy as np
 
     from paretoscan.results.figures.drawing import Figure
     from paretoscan.results.figures.report import FigureName, Report
@@ -23,10 +22,6 @@ class Result(ResultData):
     """The outcome of one scan."""
 
     _map: "Map | None" = PrivateAttr(None)
-    _past: Sequence[Any] = PrivateAttr(())
-    """The earlier scans that it was ranked among, from which a job learns its threshold."""
-    _recent: "np.ndarray | None" = PrivateAttr(None)
-    """The searched cases by period and region, under a model that comes to expect a lasting outbreak."""
 
     def on(self, area: "Map") -> "Result":
         """Attach the map that was scanned, which JSON does not carry and geometry and figures need."""

@@ -6,20 +6,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from paretoscan.kernels.growth import grow_by
 from paretoscan.kernels.likelihood import ROUNDING, Counts
-from paretoscan.kernels.zone import empty_zone
 from paretoscan.models.study.expectation import Study, Weighed
 from paretoscan.search.geometry import on_grid
 from paretoscan.search.methods.round_first import RoundFirstResult
 from paretoscan.search.problem import Candidate, Method, Searcher, SearchResult, Tick
 from paretoscan.terms.settings.fields import FRONT_METHODS
 
-_LONE_WEIGHT = 2.0
-"""The log of a lone region's weight in the ensemble's average, where it starts two dozen chains."""
 _MOST_REFUSALS = 100
-_RAISED = 3.5
-"""The LLR of its own with which a region joins a lone one beside it."""
 
 
 class Tally(NamedTuple):
@@ -69,17 +63,13 @@ class WeighedObserved(Observed):
         self._weighed = weighed
         super().__init__(method, study)
         self.outline = self.counts._replace(cases=self._sums(weighed.uncapped))
-        periods, high = len(study.searched_cases), self.problem.settings.direction == "high"
+        periods = len(study.searched_cases)
         # By region, the sums from each period to the last.
         self._cases, self._expected = (
             np.cumsum(table[::-1], axis=0)[::-1]
             for table in (study.searched_cases, study.expectation.shares[-periods:] * study.total)
         )
         self._all_expected = study.expectation.shares.sum() * study.total
-        starts = study.windows[:, 0]
-        small = high & (self.problem.graph.regions["share"] <= self.problem.limits.share)
-        allowed = small & self._within_limits(self._cases[starts], self._expected[starts])
-        self._alone = weighed.alone * allowed
 
     def _counts(self) -> Counts:
         observed, expected = self._sums(self._weighed.observed), self._sums(self._weighed.expected)
@@ -93,7 +83,6 @@ class WeighedObserved(Observed):
         return sums
 
     def searcher(self, tick: Tick) -> Searcher:
-        """Sets the best lone region beside each search, since a zone's cap would hide an outbreak in one."""
         search, refused = super().searcher(tick), np.zeros(self.problem.regions, bool)
 
         def zones(blocked: np.ndarray) -> SearchResult:
@@ -111,10 +100,14 @@ class WeighedObserved(Observed):
             return SearchResult([])
 
         def either(blocked: np.ndarray) -> SearchResult:
-            found = self._with_lone_region(zones(blocked), blocked)
+            found = self._with_rivals(zones(blocked), blocked)
             return RoundFirstResult(*found) if self.problem.settings.method in FRONT_METHODS else found
 
         return either
+
+    def _with_rivals(self, found: SearchResult, blocked: np.ndarray) -> SearchResult:
+        """What a search found, with whatever else competes for its place and shares its null."""
+        return found
 
     def _to_refuse(self, zone: Candidate) -> np.ndarray:
         """The regions to search without, when the best zone misses a limit. Its core may meet them all."""
@@ -125,44 +118,6 @@ class WeighedObserved(Observed):
         weakest_first = np.argsort(sign * (observed + 0.5) / (expected + 0.5), kind="stable")
         return zone.members[weakest_first[: (len(zone.members) + 1) // 2]]
 
-    def _with_lone_region(self, found: SearchResult, blocked: np.ndarray) -> SearchResult:
-        alone = np.where(blocked, 0.0, self._alone)
-        run, region = np.unravel_index(alone.argmax(), alone.shape)
-        llr, settings = float(alone[run, region]), self.problem.settings
-        has_front = settings.method in FRONT_METHODS
-        rivals = (zone.shape_llr if has_front else zone.objectives[0] for zone in found.candidates)
-        if llr <= max(rivals, default=0.0):
-            return found
-        first, last = self.problem.windows[run].tolist()
-        objectives = llr, llr if settings.regularity == "compactness+cohesion" else 1.0
-        lone = Candidate(np.array([region], np.uint32), (first, last), objectives, llr * has_front)
-        wider = lone._replace(members=self._widened(int(run), int(region), blocked))
-        lone = wider if self.allows(wider) else lone
-        unbeaten = [
-            zone._replace(shape_llr=0.0)
-            for zone in found.candidates
-            if zone.on_front and zone.objectives[0] > llr
-        ]
-        others = found.average or (lambda members: 0.0)
-
-        def average(members: np.ndarray) -> float:
-            return float(np.logaddexp(others(members), llr + _LONE_WEIGHT if region in members else -np.inf))
-
-        return SearchResult([*unbeaten, lone], average if settings.method == "ensemble" else None)
-
-    def _widened(self, run: int, region: int, blocked: np.ndarray) -> np.ndarray:
-        """A lone region with those linked to it that are raised too, so that one outbreak is one zone."""
-        from scipy import special
-
-        observed, expected = self._weighed.uncapped[run], self._weighed.expected[run]
-        llrs = special.kl_div(observed, expected) * (observed > expected)
-        closed = blocked | (llrs < _RAISED)
-        problem, zone = self.problem, empty_zone(len(blocked), 1)
-        size = grow_by(
-            problem.graph, self.counts._replace(blocked=closed), problem.limits, zone, region, -llrs
-        )
-        return np.sort(zone.members[:size])
-
     def allows(self, zone: Candidate) -> bool:
         return bool(self._within_limits(*self._real(zone))[zone.window[0]])
 
@@ -172,10 +127,11 @@ class WeighedObserved(Observed):
 
         weighed, (observed, expected) = super().tally(zone), self._real(zone)
         starts = self.problem.windows[:, 0]
-        llr = max(weighed.llr, float(self._alone[starts == zone.window[0]][:, zone.members].max()))
         starts = starts[(starts >= zone.window[0]) & self._within_limits(observed, expected)[starts]]
         start = max(starts.tolist(), key=special.kl_div(observed, expected).item, default=zone.window[0])
-        return Tally(int(observed[start]), expected[start], llr, weighed.regularity, (start, zone.window[1]))
+        return Tally(
+            int(observed[start]), expected[start], weighed.llr, weighed.regularity, (start, zone.window[1])
+        )
 
     def _real(self, zone: Candidate) -> tuple[np.ndarray, np.ndarray]:
         """The zone's observed and expected cases from each period to the last."""
@@ -192,8 +148,3 @@ class WeighedObserved(Observed):
             & (ahead > behind)
             & (ahead >= behind * settings.min_relative_risk * (1 - ROUNDING))
         )
-
-
-def observe(method: Method, study: Study) -> Observed:
-    weighed = study.expectation.weighed
-    return WeighedObserved(method, study, weighed) if weighed else Observed(method, study)

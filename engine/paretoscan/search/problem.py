@@ -154,6 +154,8 @@ class Candidate(NamedTuple):
     shape_llr: float = 0.0
     """Its LLR if it is the best plain shape."""
     on_front: bool = True
+    lone: bool = False
+    """Whether it is a region that was judged on its own, and no zone of the search."""
 
     @property
     def score(self) -> float:

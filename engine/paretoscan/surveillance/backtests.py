@@ -6,7 +6,8 @@ from collections.abc import Mapping, Sequence
 from itertools import takewhile
 
 from paretoscan.results.backtest_records import BacktestData, Night, Rate, Sighting, TrialSignal
-from paretoscan.results.records import Cluster
+from paretoscan.results.records import Cluster, peak_of, subject_of
+from paretoscan.results.subjects import Peak
 from paretoscan.surveillance.rules import LOOSEST_THRESHOLD
 from paretoscan.surveillance.thresholds import openings
 
@@ -67,7 +68,9 @@ def _by_p_value(nights: Sequence[Night], years: float) -> list[Rate]:
     def surprise(p_value: float | None) -> float:
         return -math.log(max(1.0 if p_value is None else p_value, 1e-300))
 
-    changes = openings([[(surprise(one.p_value), one.regions) for one in night.clusters] for night in nights])
+    changes = openings(
+        [[Peak(surprise(one.p_value), subject_of(one)) for one in night.clusters] for night in nights]
+    )
     counts = {p: sum(change for level, _, change in changes if level >= surprise(p)) for p in _P_VALUES}
     return [
         Rate(option="threshold", value=p_value, signals=signals, signals_per_year=signals / years)
@@ -78,8 +81,8 @@ def _by_p_value(nights: Sequence[Night], years: float) -> list[Rate]:
 def _by_score(nights: Sequence[Night], years: float) -> list[Rate]:
     """For each of some round rates, the lowest score in tenths that keeps to it."""
 
-    def peaks(clusters: list[Cluster]) -> list[tuple[float, list[str]]]:
-        return [(one.score or 0, one.regions) for one in clusters if (one.p_value or 0) <= LOOSEST_THRESHOLD]
+    def peaks(clusters: list[Cluster]) -> list[Peak]:
+        return [peak_of(one) for one in clusters if (one.p_value or 0) <= LOOSEST_THRESHOLD]
 
     counts: dict[float, int] = {}
     running = 0

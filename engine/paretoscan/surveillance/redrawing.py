@@ -26,16 +26,16 @@ def redrawn(track: Track, meetings: Sequence[tuple[Cluster, list[Track]]], way: 
     latest = max(track.excesses)
     is_rerun = latest == now.date and track.known.revision == now.revision
     for cluster, met in own:
-        told = {region for one in met for region in one.ground}
-        quiet = set(cluster.regions) - (set() if is_rerun else _new_ground(cluster, told))
-        track = replace(track, ground=dict.fromkeys(quiet, latest) | dict(track.ground))
+        told = {region for one in met for region in one.announced}
+        quiet = set(cluster.regions) - (set() if is_rerun else _new_regions(cluster, told))
+        track = replace(track, announced=dict.fromkeys(quiet, latest) | dict(track.announced))
         both_ways = min(_excess(cluster), _excess(cluster.tested or cluster))
         if is_rerun or both_ways < GROWTH * sum(one.peak_excess for one in met):
             track = _at_least(track, cluster, latest)
     return replace(track, drawn_by=way)
 
 
-def _new_ground(cluster: Cluster, told: set[str]) -> set[str]:
+def _new_regions(cluster: Cluster, told: set[str]) -> set[str]:
     """Regions that any way of drawing would have taken in, if they alone make the cluster grow."""
     fresh = set(cluster.core).intersection((cluster.tested or cluster).regions) - told
     added = sum(_excess(count) for count in cluster.region_counts if count.region in fresh)

@@ -1,6 +1,7 @@
 """`backtest`: replays a job over a table of cases, with no daemon."""
 
 from datetime import date
+from functools import partial
 from typing import Any
 
 from paretoscan.models.settings import Settings
@@ -9,12 +10,15 @@ from paretoscan.models.study.timeline import Delivered, make_timeline
 from paretoscan.results.backtest_records import Night
 from paretoscan.scanning.history.memory import TablePast
 from paretoscan.scanning.history.past import within
-from paretoscan.scanning.scanner import Scanner
+from paretoscan.scanning.pipeline import Pipeline
 from paretoscan.search.significance.store import MemoryStore
 from paretoscan.surveillance.backtests import Backtest, summed_up
+from paretoscan.surveillance.budget import Budget
 from paretoscan.surveillance.jobs import JobRules
+from paretoscan.surveillance.lasting import recent_cases
 from paretoscan.surveillance.nights import days_to_replay, night_of
 from paretoscan.surveillance.recipes import recommended
+from paretoscan.surveillance.sight import Feed
 from paretoscan.surveillance.trials import TrialSignals
 from paretoscan.terms.errors import InputError
 from paretoscan.terms.maps import Map
@@ -67,11 +71,17 @@ def backtest(
     for number, day in enumerate(days, 1):
         tonight = job.run_settings(settings, calendar, calendar.number(day))
         known = rows.known_on(day, None if tonight.reference_start else tonight.start_date)
-        result = Scanner(area, **resources, **tonight.given()).scan(
-            known, report, delivered=within(delivered, (date.min, day)), past=past.on(day), with_front=False
+        result, scene = Pipeline(area, **resources, **tonight.given()).run(
+            known,
+            report,
+            delivered=within(delivered, (date.min, day)),
+            past=past.on(day),
+            with_front=False,
+            budget=partial(Budget, job, tonight),
         )
-        result = job.judged(result)
-        nights.append(night_of(number, days, result, signals.follow(result)))
+        nights.append(
+            night_of(number, days, result, signals.follow(result, Feed(recent=recent_cases(scene))))
+        )
     report()
     return summed_up(nights).model_copy(update={"job": settings.given() | job.given()})
 

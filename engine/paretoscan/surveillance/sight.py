@@ -4,6 +4,8 @@ from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
 from datetime import date
 
+import numpy as np
+
 from paretoscan.results.result import Cluster, Result
 from paretoscan.surveillance.lasting import goes_on
 from paretoscan.surveillance.tracks import Known, Track
@@ -22,6 +24,8 @@ class Feed:
     revision: int = 0
     gained: Callable[[Cluster, int], bool] = lambda cluster, revision: False
     """Whether a count in a cluster's regions and dates is higher than it was at an earlier revision."""
+    recent: np.ndarray | None = None
+    """See `lasting.recent_cases`."""
 
 
 def dates_of(cluster: Cluster | None, result: Result) -> tuple[date, date]:
@@ -65,7 +69,7 @@ def why_unseen(track: Track, result: Result, feed: Feed) -> str | None:
         (barred and not track.dismissed, "--max-share keeps some of its regions out of every zone"),
         (off_map and not track.dismissed, "Some of its regions are no longer on the map"),
         (
-            not track.dismissed and goes_on(track, result),
+            not track.dismissed and goes_on(track, result, feed.recent),
             "Its regions still have far more cases than before it",
         ),
     ]

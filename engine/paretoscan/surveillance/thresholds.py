@@ -1,18 +1,19 @@
 """How many signals a threshold would have opened in a stream's past, and the threshold for a wanted rate.
 
-A zone opens a signal unless one that it overlaps was past the threshold in the period before. So an outbreak
-counts once, however long and large.
+A finding opens a signal unless one that it overlaps was past the threshold in the period before. So an
+outbreak counts once, however long and large.
 """
 
 import math
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 from datetime import date
 
 from paretoscan.results.records import Threshold
+from paretoscan.results.subjects import Peak
 from paretoscan.terms.periods import Calendar, Period
 
-Peaks = Sequence[tuple[float, Collection[str]]]
-"""The score and the regions of each zone that one period's scan found."""
+Peaks = Sequence[Peak]
+"""What one period's scan found."""
 
 _QUARTER_DAYS = 365.25 / 4
 _MOST_LEFT_OUT = 1 / 3
@@ -59,9 +60,8 @@ def openings(past: Sequence[Peaks]) -> list[tuple[float, int, int]]:
     changes = []
     for at, peaks in enumerate(past):
         before = past[at - 1] if at else ()
-        for score, regions in peaks:
-            here = set(regions)
-            followed = max((level for level, there in before if not here.isdisjoint(there)), default=0.0)
+        for score, subject in peaks:
+            followed = max((level for level, earlier in before if subject.shared(earlier)), default=0.0)
             if score > followed:
                 changes += [(score, at, 1), (followed, at, -1)]
     return sorted((change for change in changes if change[0] > 0), reverse=True)

@@ -4,12 +4,12 @@ These invariants hold after any sequence of runs:
 
 1. Each significant cluster is under exactly one open signal.
 2. The strongest one is under a signal that has alerted.
-3. A signal that reaches new ground alerts.
+3. A signal that reaches new regions alerts.
 4. A rerun changes nothing.
 5. A run that could not have seen a signal does not end it.
 
-Only an operator's dismissal, or a job's `require_new_case`, holds back an alert of 2 or 3. Ground
-that a signal gains only because borders are now drawn in another way is not new.
+Only an operator's dismissal, or a job's `require_new_case`, holds back an alert of 2 or 3. Regions
+that a signal gains only because borders are now drawn in another way are not new.
 """
 
 from collections.abc import Sequence
@@ -32,12 +32,12 @@ WHOLE_FEED = Feed()
 def follow(
     tracks: Sequence[Track], result: Result, rules: SignalRules, feed: Feed = WHOLE_FEED
 ) -> list[Step]:
-    """A step for each signal that the run changes or opens.
+    """A step for each signal that the run changes or opens. `result` has the job's verdicts.
 
     `tracks` are a job's open signals. With `require_new_case` they include those that ended without
     merging, since a cluster that comes back with no new case takes up its old signal.
     """
-    return _Run(rules.judged(result), rules, feed).steps(tracks)
+    return _Run(result, rules, feed).steps(tracks)
 
 
 @dataclass
@@ -99,12 +99,13 @@ class _Run:
             peak_excess=excess,
             peak_regions=len(regions),
             excesses={self.day: excess},
-            ground=dict.fromkeys(regions, self.day),
+            announced=dict.fromkeys(regions, self.day),
             known=Known(self.day, self.feed.revision),
             alerted=True,
             scanned=self.day,
-            usual=usual_cases(cluster, self.result),
+            usual=usual_cases(cluster, self.result, self.feed.recent),
             whole_map=cluster.whole_map,
+            subgroup=cluster.subgroup,
             drawn_by=drawn_by(self.result.settings),
         )
 
@@ -112,9 +113,11 @@ class _Run:
         """Regions in common. A retrospective scan sees old outbreaks too, so there the dates must meet."""
         seen = self.found[at]
         apart = seen.dates[0] > track.dates[1] or seen.dates[1] < track.dates[0]
-        if seen.whole_map != track.whole_map or (apart and self.result.settings.time == "retrospective"):
-            return 0
-        return len(track.regions & seen.regions)
+        return (
+            0
+            if apart and self.result.settings.time == "retrospective"
+            else track.subject.shared(seen.subject)
+        )
 
     def _followed(self, track: Track) -> int | None:
         """The cluster that shares most regions with a signal, or a stronger one that is half within it."""
@@ -141,9 +144,10 @@ class _Run:
         return replace(
             track,
             regions=seen.regions,
+            subgroup=seen.subgroup,
             dates=seen.dates,
             excesses={**track.excesses, **seen.excesses},
-            ground={**track.ground, **dict.fromkeys(seen.regions & track.ground.keys(), self.day)},
+            announced={**track.announced, **dict.fromkeys(seen.regions & track.announced.keys(), self.day)},
             usual={**seen.usual, **track.usual},
             drawn_by=seen.drawn_by,
             scanned=self.day,
@@ -155,7 +159,7 @@ class _Run:
         """A signal on its cluster, whether it has grown, and what its alert says if it has one."""
         seen = self.found[at]
         excess, size = seen.peak_excess, len(seen.regions)
-        fresh = seen.regions - track.ground.keys()
+        fresh = seen.regions - track.announced.keys()
         # An operator who dismissed a signal has judged its outskirts too, but not another place.
         muted = track.dismissed and 2 * len(fresh) <= size
         spread = bool(fresh) and not muted
@@ -172,9 +176,9 @@ class _Run:
         if muted:
             return track, rose, None
         news = "is growing" if rose else "has reached new regions" if spread else "is now the strongest"
-        ground = {**track.ground, **seen.ground}
+        announced = {**track.announced, **seen.announced}
         return (
-            replace(track, ground=ground, known=seen.known, alerted=True, dismissed=False),
+            replace(track, announced=announced, known=seen.known, alerted=True, dismissed=False),
             rose or spread,
             news,
         )
@@ -194,8 +198,8 @@ class _Run:
         seen = self.found[at]
         piece = replace(
             seen,
-            ground={
-                region: self.day for region in seen.regions if any(region in one.ground for one in parents)
+            announced={
+                region: self.day for region in seen.regions if any(region in one.announced for one in parents)
             },
             known=max(one.known for one in parents),
             alerted=False,
@@ -219,16 +223,16 @@ class _Run:
 
 
 def _forgetting(track: Track, day: date) -> Track:
-    """Without this, a second wave would pass unannounced under the peak and on the ground of the first."""
+    """Without this, a second wave would pass unannounced under the peak and in the regions of the first."""
     if day <= max(track.excesses):
         return track
     since = min(day - timedelta(MEMORY_DAYS), *sorted(track.excesses)[-MEMORY_PERIODS:])
     excesses = {when: excess for when, excess in track.excesses.items() if when >= since}
-    ground = {region: when for region, when in track.ground.items() if when >= since}
+    announced = {region: when for region, when in track.announced.items() if when >= since}
     return replace(
         track,
         excesses=excesses,
-        ground=ground,
+        announced=announced,
         peak_excess=min(track.peak_excess, max(excesses.values())),
-        peak_regions=min(track.peak_regions, len(ground)),
+        peak_regions=min(track.peak_regions, len(announced)),
     )

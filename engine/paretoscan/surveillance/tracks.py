@@ -1,9 +1,11 @@
 """What the rules of tracking remember of a signal, and what they decide for it."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date
 from typing import NamedTuple
+
+from paretoscan.results.subjects import Subject
 
 GROWTH = 1.25
 """A signal grows when its excess cases reach this multiple of its peak."""
@@ -32,7 +34,7 @@ class Track:
     peak_excess: float
     """Its greatest excess at an alert. Growth is measured against this, so that wavering does not alert."""
     peak_regions: int
-    ground: Mapping[str, date]
+    announced: Mapping[str, date]
     """The regions that people have been told of, each with the last day on which the signal had it."""
     known: Known
     """At its last alert, or at that of the signal that it split from."""
@@ -50,6 +52,11 @@ class Track:
     """Whether it follows the map's total. It never joins a signal that follows a cluster."""
     drawn_by: str = "zone"
     """How its cluster's border was drawn. The default is that of signals from before there was a choice."""
+    subgroup: Mapping[str, Sequence[str]] = field(default_factory=dict)
+
+    @property
+    def subject(self) -> Subject:
+        return Subject(self.regions, self.whole_map, self.subgroup)
 
 
 @dataclass(frozen=True)

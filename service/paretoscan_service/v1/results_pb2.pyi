@@ -168,6 +168,27 @@ class Zone(_message.Message):
         def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
         def WhichOneof(self, oneof_group: _Never) -> None: ...
 
+    @_typing.final
+    class SubgroupEntry(_message.Message):
+        DESCRIPTOR: _descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: _builtins.int
+        VALUE_FIELD_NUMBER: _builtins.int
+        key: _builtins.str
+        @_builtins.property
+        def value(self) -> _options_pb2.Texts: ...
+        def __init__(
+            self,
+            *,
+            key: _builtins.str = ...,
+            value: _options_pb2.Texts | None = ...,
+        ) -> None: ...
+        _HasFieldArgType: _TypeAlias = _typing.Literal["value", b"value"]  # noqa: Y015
+        def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+        _ClearFieldArgType: _TypeAlias = _typing.Literal["key", b"key", "value", b"value"]  # noqa: Y015
+        def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+        def WhichOneof(self, oneof_group: _Never) -> None: ...
+
     REGIONS_FIELD_NUMBER: _builtins.int
     OBSERVED_FIELD_NUMBER: _builtins.int
     EXPECTED_FIELD_NUMBER: _builtins.int
@@ -189,6 +210,8 @@ class Zone(_message.Message):
     HISTORICAL_RECURRENCE_DAYS_FIELD_NUMBER: _builtins.int
     WHOLE_MAP_FIELD_NUMBER: _builtins.int
     WATCH_FIELD_NUMBER: _builtins.int
+    DETECTOR_FIELD_NUMBER: _builtins.int
+    SUBGROUP_FIELD_NUMBER: _builtins.int
     SIGNIFICANT_FIELD_NUMBER: _builtins.int
     CORE_FIELD_NUMBER: _builtins.int
     TESTED_FIELD_NUMBER: _builtins.int
@@ -231,6 +254,8 @@ class Zone(_message.Message):
     """True for a change in the map's total, as opposed to a cluster within the map."""
     watch: _builtins.bool
     """True if it is not significant, but past its job's lower threshold. It is listed and alerts nobody."""
+    detector: _builtins.str
+    """For a cluster: what found it, such as `zones` or `whole-map`."""
     significant: _builtins.bool
     """By the criterion of its result, which for a run is its job's."""
     season: _builtins.str
@@ -252,6 +277,10 @@ class Zone(_message.Message):
     @_builtins.property
     def series(self) -> _containers.RepeatedCompositeFieldContainer[Global___PeriodCount]:
         """For a result's clusters: their cases in every scanned period."""
+
+    @_builtins.property
+    def subgroup(self) -> _containers.MessageMap[_builtins.str, _options_pb2.Texts]:
+        """For a cluster: the values that it is limited to, by column. Empty for everyone."""
 
     @_builtins.property
     def core(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
@@ -297,6 +326,8 @@ class Zone(_message.Message):
         historical_recurrence_days: _builtins.float | None = ...,
         whole_map: _builtins.bool = ...,
         watch: _builtins.bool = ...,
+        detector: _builtins.str = ...,
+        subgroup: _abc.Mapping[_builtins.str, _options_pb2.Texts] | None = ...,
         significant: _builtins.bool = ...,
         core: _abc.Iterable[_builtins.str] | None = ...,
         tested: Global___Zone | None = ...,
@@ -308,7 +339,7 @@ class Zone(_message.Message):
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_attainment_p_value", b"_attainment_p_value", "_end_date", b"_end_date", "_expected", b"_expected", "_gini", b"_gini", "_historical_p_value", b"_historical_p_value", "_historical_recurrence_days", b"_historical_recurrence_days", "_llr", b"_llr", "_observed", b"_observed", "_p_value", b"_p_value", "_recurrence_days", b"_recurrence_days", "_regularity", b"_regularity", "_relative_risk", b"_relative_risk", "_score", b"_score", "_season", b"_season", "_start_date", b"_start_date", "attainment_p_value", b"attainment_p_value", "end_date", b"end_date", "expected", b"expected", "gini", b"gini", "historical_p_value", b"historical_p_value", "historical_recurrence_days", b"historical_recurrence_days", "llr", b"llr", "objectives", b"objectives", "observed", b"observed", "p_value", b"p_value", "recurrence_days", b"recurrence_days", "regularity", b"regularity", "relative_risk", b"relative_risk", "score", b"score", "season", b"season", "start_date", b"start_date", "tested", b"tested"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_attainment_p_value", b"_attainment_p_value", "_end_date", b"_end_date", "_expected", b"_expected", "_gini", b"_gini", "_historical_p_value", b"_historical_p_value", "_historical_recurrence_days", b"_historical_recurrence_days", "_llr", b"_llr", "_observed", b"_observed", "_p_value", b"_p_value", "_recurrence_days", b"_recurrence_days", "_regularity", b"_regularity", "_relative_risk", b"_relative_risk", "_score", b"_score", "_season", b"_season", "_start_date", b"_start_date", "attainment_p_value", b"attainment_p_value", "core", b"core", "end_date", b"end_date", "expected", b"expected", "gini", b"gini", "historical_p_value", b"historical_p_value", "historical_recurrence_days", b"historical_recurrence_days", "inner", b"inner", "llr", b"llr", "membership", b"membership", "objectives", b"objectives", "observed", b"observed", "p_value", b"p_value", "p_value_fitted", b"p_value_fitted", "parts", b"parts", "plain_shape", b"plain_shape", "recurrence_days", b"recurrence_days", "region_counts", b"region_counts", "regions", b"regions", "regularity", b"regularity", "relative_risk", b"relative_risk", "score", b"score", "season", b"season", "series", b"series", "significant", b"significant", "start_date", b"start_date", "tested", b"tested", "watch", b"watch", "whole_map", b"whole_map"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_attainment_p_value", b"_attainment_p_value", "_end_date", b"_end_date", "_expected", b"_expected", "_gini", b"_gini", "_historical_p_value", b"_historical_p_value", "_historical_recurrence_days", b"_historical_recurrence_days", "_llr", b"_llr", "_observed", b"_observed", "_p_value", b"_p_value", "_recurrence_days", b"_recurrence_days", "_regularity", b"_regularity", "_relative_risk", b"_relative_risk", "_score", b"_score", "_season", b"_season", "_start_date", b"_start_date", "attainment_p_value", b"attainment_p_value", "core", b"core", "detector", b"detector", "end_date", b"end_date", "expected", b"expected", "gini", b"gini", "historical_p_value", b"historical_p_value", "historical_recurrence_days", b"historical_recurrence_days", "inner", b"inner", "llr", b"llr", "membership", b"membership", "objectives", b"objectives", "observed", b"observed", "p_value", b"p_value", "p_value_fitted", b"p_value_fitted", "parts", b"parts", "plain_shape", b"plain_shape", "recurrence_days", b"recurrence_days", "region_counts", b"region_counts", "regions", b"regions", "regularity", b"regularity", "relative_risk", b"relative_risk", "score", b"score", "season", b"season", "series", b"series", "significant", b"significant", "start_date", b"start_date", "subgroup", b"subgroup", "tested", b"tested", "watch", b"watch", "whole_map", b"whole_map"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__attainment_p_value: _TypeAlias = _typing.Literal["attainment_p_value"]  # noqa: Y015
     _WhichOneofArgType__attainment_p_value: _TypeAlias = _typing.Literal["_attainment_p_value", b"_attainment_p_value"]  # noqa: Y015

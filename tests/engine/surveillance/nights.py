@@ -4,6 +4,9 @@ from datetime import date, timedelta
 
 from paretoscan import Cluster, Result, Settings
 from paretoscan.results.result import PeriodCount
+from paretoscan.surveillance.budget import Budget
+from paretoscan.surveillance.tracking import WHOLE_FEED
+from paretoscan.surveillance.trials import TrialSignals
 
 FIRST_DAY = date(2026, 1, 1)
 
@@ -29,3 +32,13 @@ def night(number, *clusters, latest_case=None, **settings):
         settings=Settings(**{"time": "prospective", **settings}),
         clusters=[cluster.model_copy(update={"series": series}) for cluster in clusters],
     )
+
+
+class Signals(TrialSignals):
+    """Gives each result the job's verdicts, as its scan would have, and then follows it."""
+
+    def follow(self, result, feed=WHOLE_FEED):
+        budget = Budget(self._rules, result.settings)
+        for cluster in result.clusters:
+            budget.give(cluster)
+        return super().follow(result, feed)

@@ -5,7 +5,7 @@ import pytest
 
 import paretoscan
 from paretoscan import InputError
-from paretoscan.scanning.history import memory
+from paretoscan.scanning.history import memory, ranks
 from paretoscan.scanning.history.ranks import History
 from tests.engine.scanning.history.streams import AREA, JOB, PEOPLE, frame, steady, weeks
 from tests.pages import Page
@@ -124,8 +124,8 @@ def test_a_job_that_cannot_work_is_refused(keywords, cause):
 def test_a_night_is_scanned_once_and_ranks_later_nights_as_a_scan_of_the_past_would(monkeypatch, job):
     counts = steady(56)
     counts[51, [0, 24]] += 30
-    scanned, scan = [], History._scan
-    monkeypatch.setattr(History, "_scan", lambda *given: scanned.append(scan(*given)) or scanned[-1])
+    scanned, scan = [], ranks._scan
+    monkeypatch.setattr(ranks, "_scan", lambda *given: scanned.append(scan(*given)) or scanned[-1])
 
     def replayed():
         memory._kept.clear()

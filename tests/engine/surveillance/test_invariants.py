@@ -13,8 +13,7 @@ from paretoscan import Result
 from paretoscan.surveillance.rules import SignalRules
 from paretoscan.surveillance.sight import Feed
 from paretoscan.surveillance.tracks import Step, Track
-from paretoscan.surveillance.trials import TrialSignals
-from tests.engine.surveillance.nights import night, zone
+from tests.engine.surveillance.nights import Signals, night, zone
 
 STREET = "abcdefghijklmnop"
 
@@ -53,7 +52,7 @@ def history(seed):
     rules = SignalRules(
         threshold=chance.choice([0.01, 0.05]), end_after=chance.randint(1, 3), require_new_case=seed % 4 == 0
     )
-    signals, number, told, clusters = TrialSignals(rules), 0, {}, []
+    signals, number, told, clusters = Signals(rules), 0, {}, []
     for _ in range(25):
         number += chance.choice([0, 1, 1, 7])
         clusters = (

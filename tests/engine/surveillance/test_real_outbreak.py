@@ -6,8 +6,8 @@ import pytest
 
 import paretoscan
 from paretoscan.surveillance.rules import SignalRules
-from paretoscan.surveillance.trials import TrialSignals
 from tests.datasets import dated_counts, new_york
+from tests.engine.surveillance.nights import Signals
 
 SOUTH_BROOKLYN = {"11219", "11223", "11230"}
 FIRST_DAY = date(2020, 8, 2)
@@ -25,7 +25,7 @@ SATURDAYS = [date(2020, 9, 5) + timedelta(weeks=week) for week in range(5)]
 def test_the_outbreak_stays_one_signal_and_all_that_it_reaches_is_told(data, window, rules, settings):
     data("nyc/counts.csv")
     (area, population), counts = new_york(), dated_counts("nyc/counts.csv")
-    signals, told, largest, strongest = TrialSignals(SignalRules(**rules)), set(), 0, []
+    signals, told, largest, strongest = Signals(SignalRules(**rules)), set(), 0, []
     quick = {"time": "prospective", "replicates": 63, "history": 0, "list_under": 0.05, **settings}
     for day in SATURDAYS:
         first = max(FIRST_DAY, day - timedelta(weeks=window, days=-1))

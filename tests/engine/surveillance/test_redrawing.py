@@ -4,8 +4,7 @@ import pytest
 
 from paretoscan.results.result import RegionCount
 from paretoscan.surveillance.rules import SignalRules
-from paretoscan.surveillance.trials import TrialSignals
-from tests.engine.surveillance.nights import night, zone
+from tests.engine.surveillance.nights import Signals, night, zone
 
 BEFORE = {"border": "zone", "link_empty": True}
 AFTER = {"border": "delineated"}
@@ -18,7 +17,7 @@ def drawn(regions, excess=20, tested=None, **excesses):
 
 def alerts(before, *nights):
     """For each night after the change: the news of its alerts."""
-    signals = TrialSignals(SignalRules())
+    signals = Signals(SignalRules())
     signals.follow(night(0, *before, **BEFORE))
     return [
         [step.news for step in signals.follow(night(number, *clusters, **AFTER)) if step.alerts]

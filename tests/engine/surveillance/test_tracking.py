@@ -5,11 +5,10 @@ import pytest
 from paretoscan.results.result import RegionCount
 from paretoscan.surveillance.rules import SignalRules
 from paretoscan.surveillance.sight import Feed
-from paretoscan.surveillance.trials import TrialSignals
-from tests.engine.surveillance.nights import day, night, zone
+from tests.engine.surveillance.nights import Signals, day, night, zone
 
 
-class Job(TrialSignals):
+class Job(Signals):
     """Each call is the next night. A step reads as "grew 1!", where the mark is an alert."""
 
     def __init__(self, **rules):
@@ -181,3 +180,11 @@ def test_a_cluster_that_comes_back_with_no_new_case_takes_up_its_old_signal(requ
     job(zone("ab"))
     assert job(zone("ab", p_value=0.06)) == "ended 1"
     assert job(zone("ab"), latest_case=latest_case) == outcome
+
+
+def test_two_serotypes_in_one_place_are_two_signals_and_each_follows_its_own():
+    job = Job()
+    first, second = ({"subgroup": {"serotype": [name]}} for name in ("Derby", "Agona"))
+    assert job(zone("ab", **first), zone("ab", **second)) == "opened 1!, opened 2!"
+    assert job(zone("ab", 40, **second)) == "ended 1, grew 2!"
+    assert job(zone("ab", 40)) == "continued 2"

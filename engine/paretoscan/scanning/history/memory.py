@@ -3,7 +3,7 @@
 import copy
 import threading
 from collections.abc import Sequence
-from datetime import date
+from datetime import date, timedelta
 from functools import cached_property
 from weakref import WeakKeyDictionary
 
@@ -13,6 +13,7 @@ import pandas as pd
 from paretoscan.models.settings import Settings
 from paretoscan.models.study.tidy import Rows
 from paretoscan.models.study.timeline import Delivered
+from paretoscan.models.study.totals import YEARS
 from paretoscan.scanning.history.past import PastScan, Span, within
 from paretoscan.terms.digests import digest
 from paretoscan.terms.maps import Map
@@ -67,7 +68,9 @@ class TablePast:
 
     def _name(self, key: str, span: Span) -> tuple[object, ...]:
         reference = self._settings.reference_start, self._settings.reference_end
-        read = [span] + [(a, b) for a, b in [reference] if a and b]
+        # The test of the whole map reads the years before the span too.
+        read = [(min(span[0], span[1] - timedelta(366 * (YEARS + 1))), span[1])]
+        read += [(a, b) for a, b in [reference] if a and b]
         days, sums = self._running_hashes
         ends = [np.searchsorted(days, np.array(one, days.dtype) + np.arange(2)) for one in read]
         hashes = [(int(sums[end]) - int(sums[start])) % 2**64 for start, end in ends]

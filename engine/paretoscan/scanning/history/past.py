@@ -11,12 +11,12 @@ import numpy as np
 from paretoscan.models.settings import Settings
 from paretoscan.models.study.tidy import Rows, Tabular
 from paretoscan.models.study.timeline import Delivered, Timeline
+from paretoscan.models.study.totals import YEARS, periods_in_year
+from paretoscan.results.subjects import Peak
 from paretoscan.search.choice import SEARCH_VERSION
 from paretoscan.terms.digests import digest, source_digest
 from paretoscan.terms.settings.fields import Exclusion
 
-YEARS = 3
-"""The history that a scan is ranked in, unless --history says otherwise."""
 _NO_BEARING = {
     *("start_date", "end_date", "interval_days", "history"),
     *(
@@ -30,15 +30,10 @@ _NO_BEARING = {
         "sequential",
     ),
 }
-_VERSION = source_digest(Path(__file__).parent)
+_VERSION = source_digest(Path(__file__).parent, Path(__file__).parents[2] / "detectors")
 
 Span = tuple[date, date]
 """A first and a last day."""
-
-
-class Peak(NamedTuple):
-    score: float
-    regions: tuple[str, ...]
 
 
 class PastScan(NamedTuple):
@@ -47,11 +42,7 @@ class PastScan(NamedTuple):
     span: Span
     """Its --from and --to."""
     peaks: tuple[Peak, ...] | None
-    """The strongest zones, which do not overlap. None if the window could not be scanned."""
-
-    @property
-    def top(self) -> float:
-        return max((peak.score for peak in self.peaks or ()), default=0.0)
+    """Each detector's strongest findings. None if the window could not be scanned."""
 
 
 class PastStore(Protocol):
@@ -78,10 +69,6 @@ def within(delivered: Delivered, span: Span) -> list[Span]:
     """The parts of the delivered spans that lie in another."""
     cut = [(max(first, span[0]), min(last, span[1])) for first, last in delivered]
     return [(first, last) for first, last in cut if first <= last]
-
-
-def periods_in_year(timeline: Timeline) -> int:
-    return round(365.25 / timeline.calendar.mean_days)
 
 
 def earlier_spans(timeline: Timeline, settings: Settings, first_day: date, longest: int) -> list[Span]:

@@ -1,162 +1,149 @@
-"""Scans the earlier windows that a store lacks, and ranks tonight's clusters among their top scores."""
+"""Scans the earlier windows that a store lacks, and ranks tonight's findings among their top scores."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from datetime import date
+from datetime import date, timedelta
 
 import numpy as np
 
+from paretoscan.detectors import detectors_for
+from paretoscan.detectors.interface import Detector
+from paretoscan.detectors.scene import Scene
 from paretoscan.models import model_of
-from paretoscan.models.assembly import make_study
 from paretoscan.models.settings import Settings
-from paretoscan.models.study.expectation import Study
-from paretoscan.models.study.tidy import Rows, tidy
+from paretoscan.models.study.tidy import tidy
 from paretoscan.models.study.timeline import Timeline
-from paretoscan.results.records import Cluster, ResultData
-from paretoscan.scanning.history.memory import TablePast
-from paretoscan.scanning.history.past import PastScan, PastStore, Peak, Span, earlier_spans, past_key, within
-from paretoscan.scanning.history.whole_map import whole_map
-from paretoscan.search.choice import make_method
-from paretoscan.search.observed import Observed
-from paretoscan.search.problem import SearchResult, Tick, make_problem
-from paretoscan.search.sums.observed import observe_any
+from paretoscan.models.study.totals import YEARS, EarlierTotals
+from paretoscan.results.records import Cluster
+from paretoscan.results.subjects import Peak
+from paretoscan.scanning.history.past import PastScan, PastStore, Span, earlier_spans, past_key, within
+from paretoscan.search.problem import Tick
+from paretoscan.search.significance.workers import Workers
 from paretoscan.search.threads import on_threads
 from paretoscan.terms.errors import InputError
-from paretoscan.terms.maps import Map
 from paretoscan.terms.progress import Progress
 
 FEWEST_PERIODS = 19
 """With fewer earlier scans, no rank can reach 0.05."""
-_MOST_PEAKS = 5
 _TIE = 1e-7
 
 
 @dataclass(frozen=True)
 class History:
-    """The scans before one. `timeline` is that scan's, and says which days the whole stream covers."""
+    """The scans before a prospective one."""
 
-    area: Map
-    baseline: dict[str, Rows]
-    settings: Settings
-    timeline: Timeline
-    longest: int
-    """The most periods in a cluster."""
+    tonight: Scene
     store: PastStore
 
-    @staticmethod
-    def of(
-        area: Map,
-        cases: Rows,
-        baseline: dict[str, Rows],
-        settings: Settings,
-        study: Study,
-        store: PastStore | None,
-    ) -> "History | None":
-        """None for a scan that has no past to be judged by."""
-        timeline, days = study.timeline, cases.distinct_days
-        if timeline is None or not study.dated or (store is None and settings.time != "prospective"):
-            return None
-        if not timeline.delivered:
-            if not len(days):
-                return None
-            last = timeline.calendar.last_day(timeline.calendar.number(days[-1].item()))
-            timeline = replace(timeline, delivered=[(days[0].item(), last)])
-        store = store or TablePast(area, cases, baseline, settings, timeline.delivered)
-        return History(area, baseline, settings, timeline, int(study.windows.max()), store)
+    def scans(self) -> list[PastScan]:
+        """Oldest first, or none if they are too few."""
+        scene, timeline = self.tonight, self._timeline
+        first_day = min(first for first, _ in timeline.delivered)
+        spans = earlier_spans(timeline, scene.settings, first_day, int(scene.study.windows.max()))
+        if len(spans) < FEWEST_PERIODS:
+            return []
+        key = past_key(self._pinned())
+        scans = {scan.span: scan for scan in self.store.load(key, spans)}
+        if missing := [span for span in spans if span not in scans]:
+            scene.progress.total += len(missing)
+            whole = self._holding((min(first for first, _ in missing), missing[-1][1]))
+            for _, scan in on_threads(
+                lambda at, tick: _scan(whole, missing[at], tick),
+                range(len(missing)),
+                scene.workers.threads,
+                scene.tick,
+            ):
+                self.store.save(key, scan)
+                scans[scan.span] = scan
+                scene.progress.advance(1)
+        usable = [scans[span] for span in spans if scans[span].peaks is not None]
+        return usable if len(usable) >= FEWEST_PERIODS else []
 
-    def judge(self, result: ResultData, threads: int, progress: Progress) -> list[PastScan]:
-        """Give a result its historical p-values and its test of the whole map. Returns the earlier scans."""
-        if model_of(self.settings).counts_cases and self.settings.method != "temporal":
-            result.whole_map = whole_map(result, self.area.ids, self.timeline, self.store)
-        past = self._scans(threads, progress) if self.settings.time == "prospective" else []
-        result.history_periods = len(past)
-        _rank(result.clusters, past, self.timeline.calendar.mean_days)
-        return past
-
-    def keep(self, cases: Rows, observed: Observed, first_search: SearchResult | None, tick: Tick) -> None:
+    def keep(self, detectors: Sequence[Detector]) -> None:
         """Save tonight's own scan, which a replay would otherwise repeat tomorrow as an earlier one.
 
         The two are the same only if this one had a stated span that begins with data, and no later report.
         """
-        first, today = self.settings.start_date, self.settings.end_date
-        if self.settings.time != "prospective" or self.settings.history == 0 or not (first and today):
+        settings, reported = self.tonight.settings, self.tonight.cases.reported
+        first, today = settings.start_date, settings.end_date
+        if settings.history == 0 or not (first and today):
             return
-        begins_with_data = bool(within(self.timeline.delivered, (first, first)))
-        if begins_with_data and (cases.reported is None or not (cases.reported > np.datetime64(today)).any()):
-            scan = PastScan((first, today), self._peaks(observed, tick, first_search))
-            self.store.save(past_key(self._pinned()), scan)
+        begins_with_data = bool(within(self._timeline.delivered, (first, first)))
+        if begins_with_data and (reported is None or not (reported > np.datetime64(today)).any()):
+            self.store.save(past_key(self._pinned()), PastScan((first, today), _peaks(detectors)))
+
+    @property
+    def _timeline(self) -> Timeline:
+        """Tonight's, with the days that the whole stream covers."""
+        timeline, earlier = self.tonight.study.timeline, self.tonight.earlier_totals
+        assert timeline is not None
+        assert earlier is not None
+        return replace(timeline, delivered=earlier.delivered)
 
     def _pinned(self) -> Settings:
         """The settings with what tonight's data decided, so that earlier data cannot decide otherwise."""
-        calendar = self.timeline.calendar
-        pinned = {"period": calendar.period, "week_start": calendar.week_start, "max_periods": self.longest}
-        return self.settings.model_copy(update=pinned)
+        calendar, longest = self._timeline.calendar, int(self.tonight.study.windows.max())
+        pinned = {"period": calendar.period, "week_start": calendar.week_start, "max_periods": longest}
+        return self.tonight.settings.model_copy(update=pinned)
 
-    def _scans(self, threads: int, progress: Progress) -> list[PastScan]:
-        """Oldest first, or none if they are too few."""
-        first_day = min(first for first, _ in self.timeline.delivered)
-        spans = earlier_spans(self.timeline, self.settings, first_day, self.longest)
-        if len(spans) < FEWEST_PERIODS:
-            return []
-        settings = self._pinned()
-        key = past_key(settings)
-        scans = {scan.span: scan for scan in self.store.load(key, spans)}
-        if missing := [span for span in spans if span not in scans]:
-            progress.total += len(missing)
-            read = min(first for first, _ in missing), missing[-1][1]
-            rows = tidy(self.store.cases(read), "cases", self.area)
-            earlier = replace(self, settings=settings)
-            for _, scan in on_threads(
-                lambda at, tick: earlier._scan(rows, missing[at], tick),
-                range(len(missing)),
-                threads,
-                progress.tick,
-            ):
-                self.store.save(key, scan)
-                scans[scan.span] = scan
-                progress.advance(1)
-        usable = [scans[span] for span in spans if scans[span].peaks is not None]
-        return usable if len(usable) >= FEWEST_PERIODS else []
-
-    def _scan(self, cases: Rows, span: Span, tick: Tick) -> PastScan:
-        tick()
-        first, today = span
-        settings = self.settings.model_copy(update={"start_date": first, "end_date": today})
-        cases = cases.known_on(today, None if settings.reference_start else first)
-        delivered = within(self.timeline.delivered, (date.min if settings.reference_start else first, today))
-        try:
-            study = make_study(self.area, cases, self.baseline, model_of(settings), delivered)
-            method = make_method(make_problem(self.area, study, settings, 1), tick)
-            return PastScan(span, self._peaks(observe_any(method, study), tick) if study.total else ())
-        except InputError:
-            return PastScan(span, None)
-
-    def _peaks(self, observed: Observed, tick: Tick, first: SearchResult | None = None) -> tuple[Peak, ...]:
-        """Further zones are sought only while they are well beyond what chance gives on a map this size."""
-        if not observed.study.total:
-            return ()
-        notable = 2 * math.log(max(len(self.area), 50))
-        if first and (peak := self._peak(first)).score < notable:
-            return (peak,)
-        counts, search = observed.counts, observed.searcher(tick)
-        peaks: list[Peak] = []
-        while len(peaks) < _MOST_PEAKS and (found := search(counts.blocked)).candidates:
-            peaks.append(self._peak(found))
-            if peaks[-1].score < notable:
-                break
-            counts = counts.without(found.strongest.members)
-        return tuple(peaks)
-
-    def _peak(self, found: SearchResult) -> Peak:
-        members = found.strongest.members
-        return Peak(found.score(members), tuple(self.area.ids[at] for at in members.tolist()))
+    def _holding(self, span: Span) -> Scene:
+        """A scene with all that the scans within a span read, so that the store is asked once."""
+        scene, timeline = self.tonight, self._timeline
+        excluded = [one.in_whole_periods(timeline.calendar) for one in scene.settings.exclude if one.regions]
+        days, cases = self.store.totals((span[0] - timedelta(366 * (YEARS + 1)), span[1]), excluded)
+        days, places = np.unique(days, return_inverse=True)
+        totals = days, np.bincount(places, cases)
+        return replace(
+            scene,
+            settings=self._pinned(),
+            cases=tidy(self.store.cases(span), "cases", scene.area),
+            delivered=timeline.delivered,
+            earlier_totals=EarlierTotals(lambda *_: totals, timeline.delivered),
+            workers=Workers.of(1, None),
+        )
 
 
-def _rank(clusters: Sequence[Cluster], past: Sequence[PastScan], period_days: float) -> None:
-    """Give the clusters their historical p-values (Neill 2009). Ties count against a cluster."""
-    tops = np.array([scan.top for scan in past])
-    for cluster in clusters if past else ():
-        reached = int((tops >= (cluster.score or 0.0) * (1 - _TIE)).sum())
-        cluster.historical_p_value = (1 + reached) / (len(past) + 1)
-        cluster.historical_recurrence_days = period_days * min((len(past) + 1) / (1 + reached), len(past))
+def _scan(whole: Scene, span: Span, tick: Tick) -> PastScan:
+    tick()
+    first, today = span
+    assert whole.earlier_totals is not None
+    settings = whole.settings.model_copy(update={"start_date": first, "end_date": today})
+    scene = replace(
+        whole,
+        settings=settings,
+        model=model_of(settings),
+        cases=whole.cases.known_on(today, None if settings.reference_start else first),
+        delivered=within(whole.delivered, (date.min if settings.reference_start else first, today)),
+        earlier_totals=whole.earlier_totals._replace(delivered=within(whole.delivered, (date.min, today))),
+        progress=Progress(lambda *_: tick()),
+    )
+    try:
+        return PastScan(span, _peaks(detectors_for(scene)))
+    except InputError:
+        return PastScan(span, None)
+
+
+def _peaks(detectors: Sequence[Detector]) -> tuple[Peak, ...]:
+    peaks: list[Peak] = []
+    for detector in detectors:
+        peaks += detector.peaks(peaks)
+    return tuple(peaks)
+
+
+def rank(findings: Sequence[Cluster], past: Sequence[PastScan], period_days: float) -> None:
+    """Give findings their historical p-values (Neill 2009). Ties count against a finding.
+
+    A place is ranked among earlier places, and the whole map among all that was found.
+    """
+    for finding in findings if past else ():
+        least = (finding.score or 0.0) * (1 - _TIE)
+        reached = sum(
+            least <= 0
+            or any(
+                score >= least and (finding.whole_map or not subject.whole_map)
+                for score, subject in scan.peaks or ()
+            )
+            for scan in past
+        )
+        finding.historical_p_value = (1 + reached) / (len(past) + 1)
+        finding.historical_recurrence_days = period_days * min((len(past) + 1) / (1 + reached), len(past))

@@ -9,7 +9,7 @@ from paretoscan.models.study.count_sums import CountSums
 from paretoscan.models.study.expectation import Study
 from paretoscan.models.study.sums import DataSets, Figures, relative_risk
 from paretoscan.search.methods.ellipses import Circular
-from paretoscan.search.observed import Observed, Tally, observe
+from paretoscan.search.observed import Observed, Tally
 from paretoscan.search.problem import Candidate, Method, Searcher, SearchResult, Tick
 from paretoscan.search.sums.centres import by_centre
 from paretoscan.search.sums.methods import SumsMethod
@@ -93,7 +93,9 @@ class WeighedSummed(Summed):
             while (llr := float(alone.max())) > max(rivals, default=0.0):
                 window, region = np.unravel_index(alone.argmax(), alone.shape)
                 first, last = self.problem.windows[window].tolist()
-                lone = Candidate(np.array([region], np.uint32), (first, last), (llr, 1.0), llr * has_front)
+                lone = Candidate(
+                    np.array([region], np.uint32), (first, last), (llr, 1.0), llr * has_front, lone=True
+                )
                 if self.allows(lone):
                     return SearchResult([lone])
                 alone[window, region] = 0.0
@@ -123,13 +125,3 @@ def _part(figures: Figures, **names: Any) -> dict[str, Any]:
 def _day_of_year(day: date | None) -> str:
     assert day is not None
     return f"{day.day} {day:%B}"
-
-
-def observe_any(method: Method, study: Study) -> Observed:
-    """The observed data of any scan."""
-    settings, weighed = method.problem.settings, study.expectation.weighed
-    if isinstance(method, SumsMethod):
-        return WeighedSummed(method, study) if weighed else Summed(method, study)
-    if settings.overlap or settings.repeat_places or (isinstance(method, Circular) and method.own_origins):
-        return observe(method, study) if weighed else Overlapping(method, study)
-    return observe(method, study)

@@ -55,9 +55,9 @@ def backtest(runtime: Runtime, test: Backtest, check: Callable[[], None] = lambd
         if run is None:
             yield night_of(number, days, None)
             continue
-        result = Scan(runtime, job.stream, run, lambda *_: check(), replayed=True).result()
+        result, scene = Scan(runtime, job.stream, run, lambda *_: check(), replayed=True).run()
         with runtime.database.transaction() as session:
-            steps = signals.follow(result, feed_of(session, get_stream(session, job.stream), run))
+            steps = signals.follow(result, feed_of(session, get_stream(session, job.stream), run, scene))
         yield night_of(number, days, result, steps)
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,8 +13,9 @@ from sqlalchemy.dialects.postgresql import insert
 
 from paretoscan import Settings
 from paretoscan.models.study.tidy import tidy
+from paretoscan.results.subjects import Peak, Subject
 from paretoscan.scanning.history.memory import TablePast
-from paretoscan.scanning.history.past import PastScan, Peak, Span
+from paretoscan.scanning.history.past import PastScan, Span
 from paretoscan.terms.settings.fields import Exclusion
 from paretoscan_service.feeds.counts import read_counts, stood_at
 from paretoscan_service.feeds.reports import read_reports
@@ -121,5 +123,5 @@ class DatabasePast:
         return f"{key} {self.run.scanned_map.id}"
 
 
-def _peaks(stored: list[tuple[float, list[str]]] | None) -> tuple[Peak, ...] | None:
-    return None if stored is None else tuple(Peak(score, tuple(regions)) for score, regions in stored)
+def _peaks(stored: list[Any] | None) -> tuple[Peak, ...] | None:
+    return None if stored is None else tuple(Peak(score, Subject(*subject)) for score, subject in stored)

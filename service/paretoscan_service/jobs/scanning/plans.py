@@ -5,11 +5,11 @@ from typing import Any
 
 from sqlalchemy.orm import Session
 
-import paretoscan
 from paretoscan import Settings
 from paretoscan.models import model_of
 from paretoscan.models.assembly import checked_windows
 from paretoscan.models.study.timeline import Timeline
+from paretoscan.scanning.pipeline import Pipeline
 from paretoscan.terms.errors import InputError, counted, listed
 from paretoscan.terms.notices import Notice, case_count
 from paretoscan.terms.periods import Calendar
@@ -172,13 +172,13 @@ def check_settings(
 ) -> None:
     """Refuse now what the scan would refuse whatever the counts."""
     calendar = calendar_of(stream, settings)
-    scanner = scanner_for(load_content(session, version), settings)
+    pipeline = pipeline_for(load_content(session, version), settings)
     if window and not settings.start_date:
-        checked_windows(scanner.area, Timeline(calendar, 0, window), model_of(scanner.settings))
+        checked_windows(pipeline.area, Timeline(calendar, 0, window), model_of(pipeline.settings))
 
 
-def scanner_for(content: MapContent, settings: Settings, **resources: Any) -> "paretoscan.Scanner":
+def pipeline_for(content: MapContent, settings: Settings, **resources: Any) -> Pipeline:
     baselines: dict[str, Any] = {kind: frame for kind, frame in content.baselines.items() if kind != "cases"}
     if "controls" not in model_of(settings).tables(baselines):
         baselines.pop("controls", None)
-    return paretoscan.Scanner(content.area, **baselines, **resources, **settings.given())
+    return Pipeline(content.area, **baselines, **resources, **settings.given())

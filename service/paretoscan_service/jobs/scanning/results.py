@@ -7,6 +7,7 @@ from sqlalchemy.orm import Session
 
 from paretoscan import Result, Settings
 from paretoscan.results.records import Threshold
+from paretoscan.scanning.pipeline import Scanned
 from paretoscan.terms.periods import Calendar
 from paretoscan_service.definitions.errors import StateError
 from paretoscan_service.jobs.scanning.runs import end_run, get_run
@@ -20,9 +21,9 @@ from paretoscan_service.store.tables import Cluster, Job, Run, RunResult
 _COLUMNS = set(Cluster.__table__.columns.keys())
 
 
-def store_result(session: Session, run: Run, result: Result, now: datetime) -> None:
+def store_result(session: Session, run: Run, scanned: Scanned, now: datetime) -> None:
     """Finish a locked run. Its result, clusters, signals and alerts commit together or not at all."""
-    area = load_content(session, run.scanned_map).area
+    result, area = scanned.result, scanned.scene.area
     clusters = [
         Cluster(
             **found.model_dump(include=_COLUMNS),
@@ -38,7 +39,7 @@ def store_result(session: Session, run: Run, result: Result, now: datetime) -> N
         cluster.end_date = cluster.end_date or run.end_date  # type: ignore[assignment]
         session.add(cluster)
     session.flush()
-    if run.update_signals and (warning := update_signals(session, run, result, clusters, now)):
+    if run.update_signals and (warning := update_signals(session, run, scanned, clusters, now)):
         result.warnings.append(warning)
     _keep_thresholds(session.get_one(Job, run.job), run, result)
     session.add(RunResult(run_id=run.id, result=result.model_dump_json()))

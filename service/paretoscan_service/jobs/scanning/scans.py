@@ -1,17 +1,20 @@
 """Hands a planned run to the engine."""
 
 from collections.abc import Callable
+from functools import partial
 
 from sqlalchemy.orm import Session
 
-from paretoscan import Result, Settings
+from paretoscan import Settings
 from paretoscan.models.study.strata import left_whole
+from paretoscan.scanning.pipeline import Scanned
+from paretoscan.surveillance.budget import Budget
 from paretoscan_service.feeds.counts import Span
 from paretoscan_service.feeds.coverage import coverage_at
 from paretoscan_service.feeds.reports import has_report_dates
 from paretoscan_service.feeds.streams import get_stream
 from paretoscan_service.jobs.scanning.history import DatabasePast
-from paretoscan_service.jobs.scanning.plans import scanner_for
+from paretoscan_service.jobs.scanning.plans import pipeline_for
 from paretoscan_service.store.maps.contents import load_content
 from paretoscan_service.store.nulls import DatabaseNulls
 from paretoscan_service.store.runtime import Runtime
@@ -48,18 +51,21 @@ class Scan:
         """No population is by disease."""
         self._progress = progress
         nulls = DatabaseNulls(runtime.database, run.map, runtime.clock, lambda: progress(0, 0))
-        self._scanner = scanner_for(
+        self._pipeline = pipeline_for(
             self._content, settings, workers=runtime.workers, scheduler=runtime.scheduler, nulls=nulls
         )
 
-    def result(self) -> Result:
-        result = self._scanner.scan(self._cases, self._progress, delivered=self._delivered, past=self._past)
+    def run(self) -> Scanned:
+        budget = partial(Budget, self._rules, self._pipeline.settings)
+        result, scene = self._pipeline.run(
+            self._cases, self._progress, delivered=self._delivered, past=self._past, budget=budget
+        )
         result.warnings = [*self._warnings, *(one for one in result.warnings if one != self._needless)]
-        return self._rules.judged(result).on(self._content.area)
+        return Scanned(result, scene)
 
     def prepare(self) -> int:
         """Build the nulls that slightly fewer or more cases would need."""
-        return self._scanner.prepare(self._cases, self._progress, delivered=self._delivered)
+        return self._pipeline.prepare(self._cases, self._progress, delivered=self._delivered)
 
 
 def _delivered(session: Session, stream: Stream, revision: int) -> list[Span]:

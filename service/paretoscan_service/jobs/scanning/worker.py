@@ -81,9 +81,9 @@ class Worker:
         runtime = self._runtime
         try:
             with _Heartbeat(runtime, run, minutes).beating() as heartbeat:
-                result = Scan(runtime, stream, run, heartbeat.progress).result()
+                scanned = Scan(runtime, stream, run, heartbeat.progress).run()
             with runtime.database.transaction() as session:
-                store_result(session, leases.held(session, run), result, runtime.clock())
+                store_result(session, leases.held(session, run), scanned, runtime.clock())
             log.info('Run %d of the job "%s" succeeded', run.id, run.job)
         except LostLeaseError:
             raise

@@ -6,13 +6,15 @@ import pandas as pd
 from sqlalchemy.orm import Session
 
 from paretoscan import Cluster, Settings
+from paretoscan.detectors.scene import Scene
+from paretoscan.surveillance.lasting import recent_cases
 from paretoscan.surveillance.sight import Feed
 from paretoscan_service.feeds.counts import read_counts
 from paretoscan_service.feeds.coverage import coverage_at
 from paretoscan_service.store.tables import Run, Stream
 
 
-def feed_of(session: Session, stream: Stream, run: Run) -> Feed:
+def feed_of(session: Session, stream: Stream, run: Run, scene: Scene) -> Feed:
     """It can be used for as long as the session is open."""
     covered = coverage_at(session, stream, run.revision)
     assert covered is not None
@@ -24,6 +26,7 @@ def feed_of(session: Session, stream: Stream, run: Run) -> Feed:
         gaps=covered.gaps(run.start_date, run.end_date),
         revision=run.revision,
         gained=partial(_gained, session, stream, run),
+        recent=recent_cases(scene),
     )
 
 
@@ -32,7 +35,7 @@ def _gained(session: Session, stream: Stream, run: Run, cluster: Cluster, earlie
     first, last = cluster.start_date or run.start_date, cluster.end_date or run.end_date
     assert first is not None
     assert last is not None
-    wanted = {"region": cluster.regions, **Settings(**run.settings).only}
+    wanted = {"region": cluster.regions, **Settings(**run.settings).only, **cluster.subgroup}
 
     def counts(revision: int) -> pd.Series:
         rows = read_counts(session, stream, revision, (first, last))

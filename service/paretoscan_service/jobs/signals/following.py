@@ -8,7 +8,8 @@ from pydantic import TypeAdapter
 from sqlalchemy import and_, or_, select
 from sqlalchemy.orm import Session
 
-from paretoscan import Result, Settings
+from paretoscan import Settings
+from paretoscan.scanning.pipeline import Scanned
 from paretoscan.surveillance.tracking import follow
 from paretoscan.surveillance.tracks import Step, Track
 from paretoscan.terms.notices import Notice
@@ -33,10 +34,11 @@ _FIELD_OF_VIEW = (
 
 
 def update_signals(
-    session: Session, run: Run, result: Result, clusters: list[Cluster], now: datetime
+    session: Session, run: Run, scanned: Scanned, clusters: list[Cluster], now: datetime
 ) -> str | None:
     """`clusters` are the stored rows of the result's. Returns a warning if the signals were left alone."""
     assert run.end_date is not None
+    result = scanned.result
     lock_signals(session)
     job = session.get_one(Job, run.job, populate_existing=True)
     if not result.settings.replicates:
@@ -48,7 +50,7 @@ def update_signals(
     if not run.stale:
         job.followed_date = run.end_date
     stream = get_stream(session, job.stream)
-    feed = feed_of(session, stream, run)
+    feed = feed_of(session, stream, run, scanned.scene)
     if not feed.doubt and _departs_from(job, run):
         feed = replace(feed, doubt="The run did not have its job's settings")
     note_run(job, now, good=not (feed.doubt or stream.error))
@@ -86,6 +88,7 @@ def _followed(session: Session, job: Job, run: Run) -> Iterable[Signal]:
 def _track(signal: Signal) -> Track:
     return _TRACK.validate_python(
         {
+            "announced": signal.memory.get("ground"),  # Its name in release 0.2.0
             **signal.memory,
             **{name: getattr(signal, name) for name in _COLUMNS},
             "id": signal.id,

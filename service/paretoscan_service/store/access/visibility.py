@@ -56,7 +56,7 @@ def _fields(rule: Rule, names: str) -> dict[str, Rule]:
 
 _ZONE = {
     **_fields(shown, "regions core regularity plain_shape significant whole_map watch start_date end_date"),
-    **_fields(shown, "season gini"),
+    **_fields(shown, "season gini detector subgroup"),
     **_fields(unless_small("observed"), "observed expected relative_risk llr objectives score"),
     **_fields(unless_small("observed"), "p_value p_value_fitted attainment_p_value recurrence_days"),
     **_fields(unless_small("observed"), "historical_p_value historical_recurrence_days"),

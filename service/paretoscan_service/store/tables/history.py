@@ -21,4 +21,4 @@ class EarlierScan(Base):
     revision: Mapped[int] = mapped_column(primary_key=True)
     """Of the counts that it read."""
     peaks: Mapped[list[Any] | None] = mapped_column(JSONB(none_as_null=True))
-    """The score and the regions of each of its strongest zones. Null if it could not be scanned."""
+    """The score and the subject of each of its strongest findings. Null if it could not be scanned."""

@@ -177,6 +177,8 @@ class Cluster(Shaped, Base):
     rank: Mapped[int]
     significant: Mapped[bool]
     """By its run's rules."""
+    detector: Mapped[str] = mapped_column(server_default="zones")
+    subgroup: Mapped[dict[str, Any]] = mapped_column(server_default="{}")
     regions: Mapped[list[str]]
     core: Mapped[list[str]]
     """Those of its regions that are sure to belong."""

@@ -4,6 +4,7 @@ import pandas as pd
 import pytest
 
 import paretoscan
+from paretoscan.scanning.pipeline import Pipeline, Verdicts
 from tests.engine.scanning.history.streams import AREA, JOB, PEOPLE, frame, steady, weeks, window
 
 
@@ -44,15 +45,16 @@ def test_later_weeks_change_nothing():
 def test_an_earlier_scan_does_not_see_cases_that_were_reported_after_it():
     cases = frame(steady(40)).assign(report_date=lambda table: table["date"])
     late = {"date": weeks(40)[20], "region": AREA.ids[3], "cases": 60, "report_date": weeks(40)[30]}
-    tops = [
-        [earlier.top for earlier in scan(table, 39, adjust_delay=False)._past]
-        for table in (cases, pd.concat([cases, pd.DataFrame([late])]))
-    ]
+    tops, pipeline = [], Pipeline(AREA, population=PEOPLE, **JOB | window(39), adjust_delay=False)
+    for table in cases, pd.concat([cases, pd.DataFrame([late])]):
+        pipeline.run(
+            table, budget=lambda earlier: tops.append([one.peaks[0] for one in earlier]) or Verdicts()
+        )
     assert tops[0][:23] == tops[1][:23]
     assert len(tops[0]) > 23
 
 
-def test_a_night_scans_one_new_week_and_a_revision_only_the_windows_that_hold_it():
+def test_a_night_scans_one_new_week_and_a_revision_only_the_weeks_since():
     counts = steady(41, seed=5)
 
     def earlier_scans(end):
@@ -61,7 +63,7 @@ def test_a_night_scans_one_new_week_and_a_revision_only_the_windows_that_hold_it
         return totals[-1]
 
     assert [earlier_scans(39), earlier_scans(39), earlier_scans(40)] == [25, 0, 1]
-    counts[20, 0] += 1
+    counts[32, 0] += 1
     assert earlier_scans(40) == 8
 
 

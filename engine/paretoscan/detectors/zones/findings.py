@@ -1,4 +1,4 @@
-"""Words what the search of the observed data finds as a `Result`."""
+"""Words what the search of the observed data finds as clusters, a front and warnings."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -8,19 +8,16 @@ from typing import Any
 import numpy as np
 from pydantic import TypeAdapter
 
+from paretoscan.detectors.scene import Scene
+from paretoscan.detectors.zones.lone_regions import observe
 from paretoscan.kernels.likelihood import Counts
-from paretoscan.models.interface import Model
 from paretoscan.models.study.bands import forecast_band
-from paretoscan.models.study.expectation import Study
-from paretoscan.results.records import Cluster, Isoline, PeriodCount, RegionCount, Zone
-from paretoscan.results.result import Result
+from paretoscan.results.records import Cluster, Isoline, PeriodCount, RegionCount, ResultData, Zone
 from paretoscan.search.detection import Detection, Detections, detect
 from paretoscan.search.problem import Candidate, Method, SearchResult, Tick
 from paretoscan.search.significance.judge import Judge
 from paretoscan.search.significance.tails import PValue
-from paretoscan.search.sums.observed import observe_any
 from paretoscan.terms.errors import counted, listed
-from paretoscan.terms.maps import Map
 from paretoscan.terms.notices import Notice, Sensitive
 from paretoscan.terms.settings.fields import ALARM, FRONT_METHODS
 
@@ -35,15 +32,14 @@ Sequel = Callable[["Findings", Detection], tuple[list[Cluster], list[str]]]
 
 @dataclass
 class Findings:
-    area: Map
-    model: Model
-    study: Study
+    scene: Scene
     method: Method
     judge: Judge
 
     def __post_init__(self) -> None:
+        self.area, self.model, self.study = self.scene.area, self.scene.model, self.scene.study
         self._problem, self._settings = self.method.problem, self.method.problem.settings
-        self.observed = observe_any(self.method, self.study)
+        self.observed = observe(self.method, self.study)
         self.first_search: SearchResult | None = None
         """Once the result is made, if the search found anything."""
         # A forecast leaves outbreaks out, so its shares can add up to less than 1.
@@ -52,35 +48,28 @@ class Findings:
     def detect(self, tick: Tick, floor: PValue | None = None) -> Detections:
         return detect(self.observed, self.judge, tick, floor)
 
-    def result(self, tick: Tick, sequel: Sequel | None = None, *, with_front: bool = True) -> Result:
+    def clusters(self, result: ResultData, sequel: Sequel | None = None) -> list[Cluster]:
+        """They are returned, and all else that the search shows is added to the result."""
+        tick = self.scene.tick
         found, front, counts, self.first_search = self.detect(tick)
         further, unscanned = sequel(self, found[0]) if sequel and found else ([], [])
         clusters = [*map(self.cluster, found), *further]
         periods = slice(0, len(self.study.cases))
-        (start, end), barred = self.study.dates(periods), self._barred()
         if found:
             periods = self.study.periods(self.observed.tally(_listed(found[0])).window)
-        adjusted = self.study.adjusted
-        return Result(
-            total_cases=self.study.total,
-            start_date=start,
-            end_date=end,
-            settings=self._settings.model_copy(update={"adjust": tuple(adjusted)} if adjusted else {}),
-            warnings=[
-                *self.study.warnings,
-                *self._warnings(),
-                *self._about_barred(barred),
-                *self._map_wide_change(clusters, periods),
-                *self._backlogs(clusters),
-                *(unscanned if sequel else self._overlooked(clusters, counts, tick)),
-            ],
-            clusters=clusters,
-            barred_regions=barred,
-            front=self._front(front) if with_front else [],
-            objective_names=self._objective_names(),
-            isolines=self._isolines() if with_front else [],
-            regions=self._regions(periods, front, np.arange(len(self.area))),
-        ).on(self.area)
+        result.barred_regions = self._barred()
+        result.warnings += [
+            *self._warnings(),
+            *self._about_barred(result.barred_regions),
+            *self._map_wide_change(clusters, periods),
+            *self._backlogs(clusters),
+            *(unscanned if sequel else self._overlooked(clusters, counts, tick)),
+        ]
+        result.objective_names = self._objective_names()
+        result.regions = self._regions(periods, front, np.arange(len(self.area)))
+        if self.scene.with_front:
+            result.front, result.isolines = self._front(front), self._isolines()
+        return clusters
 
     def _barred(self) -> list[str]:
         too_large = self._problem.graph.regions["share"] > self._problem.limits.share
@@ -120,14 +109,9 @@ class Findings:
             "attainment_p_value": attainment and attainment.value,
             "start_date": start,
             "end_date": end,
-            "recurrence_days": self._recurrence(p_value),
+            "recurrence_days": p_value and self.scene.recurrence_days(p_value.value),
             **more,
         }
-
-    def _recurrence(self, p_value: PValue | None) -> float | None:
-        if p_value is None or self.study.timeline is None or self._settings.time != "prospective":
-            return None
-        return (self._settings.interval_days or self.study.timeline.calendar.mean_days) / p_value.value
 
     def cluster(self, detection: Detection) -> Cluster:
         study, candidate, chances = self.study, _listed(detection), detection.outline.chances
@@ -158,6 +142,7 @@ class Findings:
         counts = self._regions(study.periods(self.observed.tally(candidate).window), [], scored)
         return Cluster(
             **figures,
+            detector="lone-region" if detection.zone.lone else "zones",
             tested=tested,
             score=detection.score,
             membership=scores,

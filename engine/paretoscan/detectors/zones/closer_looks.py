@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
+from paretoscan.detectors.zones.findings import Findings
 from paretoscan.kernels.likelihood import ROUNDING
 from paretoscan.models.study.draws import MultinomialDraws
 from paretoscan.models.study.expectation import normalised
 from paretoscan.results.records import Cluster, ResultData
-from paretoscan.scanning.findings import Findings
 from paretoscan.search.choice import make_method
 from paretoscan.search.problem import CHUNK, Tick, running_sums
 from paretoscan.terms.errors import InputError
@@ -26,20 +26,23 @@ Without = Callable[[np.ndarray], Findings]
 """Makes a new study, with its own null, from which some regions are gone."""
 
 
-def look_closer(result: ResultData, findings: Findings, without: Without, tick: Tick) -> None:
-    """Add to a result what its settings ask for."""
+def look_closer(
+    clusters: list[Cluster], result: ResultData, findings: Findings, without: Without, tick: Tick
+) -> list[Cluster]:
+    """The clusters with what the settings ask for. Regions' figures and warnings go to the result."""
     settings = findings.model.settings
     if settings.oliveira:
-        chances = _oliveira(findings, sum(map(_is_significant, result.clusters)), tick)
+        chances = _oliveira(findings, sum(map(_is_significant, clusters)), tick)
         for region, chance in zip(result.regions, chances.tolist(), strict=True):
             region.oliveira_f = chance
     if settings.gini:
         best = _gini_clusters(findings, tick)
-        others = [one for one in result.clusters if all(one.regions != own.regions for own in best)]
+        others = [one for one in clusters if all(one.regions != own.regions for own in best)]
         kept = others if settings.gini == "also" else others[: not best]
-        result.clusters = sorted([*kept, *best], key=lambda cluster: -(cluster.score or 0))
+        clusters = sorted([*kept, *best], key=lambda cluster: -(cluster.score or 0))
     if settings.drill_down:
-        result.warnings += _drill(result.clusters, findings, without, tick)
+        result.warnings += _drill(clusters, findings, without, tick)
+    return clusters
 
 
 def smaller(findings: Findings, share: float, tick: Tick, **changes: Any) -> Findings:

@@ -4,8 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
+from paretoscan.detectors.zones.findings import Findings
 from paretoscan.results.records import Cluster
-from paretoscan.scanning.findings import Findings
 from paretoscan.search.detection import Detection, is_last, is_listed
 from paretoscan.search.problem import Tick
 from paretoscan.terms.errors import InputError

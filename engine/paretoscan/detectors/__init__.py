@@ -1,0 +1,16 @@
+"""Detectors: each takes the counts and a baseline, and gives findings. A new one is a module and a line."""
+
+from paretoscan.detectors.interface import Detector
+from paretoscan.detectors.scene import Scene
+from paretoscan.detectors.whole_map import WholeMap
+from paretoscan.detectors.zones import Zones
+
+DETECTORS: tuple[type[Detector], ...] = (
+    Zones,
+    WholeMap,
+)
+"""In the order in which they look. Each is told what those before it found."""
+
+
+def detectors_for(scene: Scene) -> list[Detector]:
+    return [detector(scene) for detector in DETECTORS if detector.suits(scene)]

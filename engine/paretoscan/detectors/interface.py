@@ -1,0 +1,35 @@
+"""What a scan may ask of a detector."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+
+from paretoscan.detectors.scene import Scene
+from paretoscan.results.records import Cluster, ResultData
+from paretoscan.results.subjects import Peak
+
+
+class Detector(ABC):
+    """Looks at one scene. Its scores are on the scale of a zone's LLR, so that one threshold serves all."""
+
+    def __init__(self, scene: Scene) -> None:
+        self.scene = scene
+
+    @staticmethod
+    def suits(scene: Scene) -> bool:
+        """Whether the settings and the data give it anything to look at."""
+        return True
+
+    @abstractmethod
+    def findings(self, result: ResultData) -> list[Cluster]:
+        """Strongest first, each with a score and a p-value.
+
+        `result` holds what earlier detectors found, with the verdicts. Warnings may be added to it.
+        """
+
+    @abstractmethod
+    def peaks(self, others: Sequence[Peak]) -> list[Peak]:
+        """The findings that a threshold is learned from. They need no null, so they are quick."""
+
+    def may_signal(self, finding: Cluster) -> bool:
+        """Whether a finding meets the detector's own conditions. The budget decides the rest."""
+        return True
