@@ -6,6 +6,7 @@ from paretoscan.models.interface import Model
 from paretoscan.terms.errors import flag
 from paretoscan.terms.settings.combinations import summing_faults
 from paretoscan.terms.settings.fields import ScanOptions
+from paretoscan.terms.settings.traits import values_with
 
 MODELS = {
     "poisson": "a population",
@@ -21,13 +22,6 @@ MODELS = {
 }
 """Each model's name, with what it needs. The module of that name holds its class, such as `Poisson`."""
 
-_MODEL_OPTIONS = (
-    *("adjust_weekday", "adjust_trend", "reference_start", "reference_end"),
-    *("exclude_baseline", "break_date", "controls_where", "outcome", "censored", "weight"),
-    *("trend", "trend_percent", "stratify_periods", "adjust_place", "known_risk"),
-)
-"""Settings that a model refuses unless it lists them in its `options`."""
-
 
 def model_class(name: str) -> type[Model]:
     return getattr(import_module(f"paretoscan.models.{name}"), name.title())
@@ -39,7 +33,7 @@ def model_of(settings: ScanOptions) -> Model:
 
 def model_objection(settings: ScanOptions) -> str | None:
     """Why the settings do not suit their model."""
-    asked = {name: flag(name) for name in _MODEL_OPTIONS if getattr(settings, name)}
+    asked = {name: flag(name) for name, value in values_with("per_model", settings).items() if value}
     if settings.regularity == "case-connectivity":
         asked["case-connectivity"] = "case-connectivity weighs cases against controls, so it"
     if not asked and "model" not in settings.model_fields_set:

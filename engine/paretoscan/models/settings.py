@@ -2,11 +2,12 @@
 
 from typing import Any, Literal
 
-from pydantic import Field, PrivateAttr, model_validator
+from pydantic import PrivateAttr, model_validator
 
 from paretoscan.models import MODELS, model_class, model_objection
 from paretoscan.terms.settings.combinations import combination_faults, needless_rules, summing_subject
 from paretoscan.terms.settings.fields import METHOD_DEFAULTS, METHOD_OPTIONS, ScanOptions
+from paretoscan.terms.settings.traits import setting
 
 
 class Settings(ScanOptions):
@@ -15,8 +16,8 @@ class Settings(ScanOptions):
     `None` means the default of the method or the model, which `resolved` fills in.
     """
 
-    model: Literal[tuple(MODELS)] = Field(  # type: ignore[valid-type]
-        "poisson", description=", ".join(f"{name} needs {needs}" for name, needs in MODELS.items()) + "."
+    model: Literal[tuple(MODELS)] = setting(  # type: ignore[valid-type]
+        "poisson", ", ".join(f"{name} needs {needs}" for name, needs in MODELS.items()) + "."
     )
     _filled: frozenset[str] = PrivateAttr(frozenset())
     """The settings that `resolved` filled in, as opposed to those that the user chose."""

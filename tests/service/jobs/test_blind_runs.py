@@ -83,6 +83,38 @@ def test_a_job_follows_more_outbreaks_than_the_limit_of_clusters(site):
     assert states(site)[:3] == ["ended"] * 3
 
 
+def test_a_run_that_departs_from_its_job_ends_no_signal_and_one_that_does_not_ends_it(site):
+    site.add_grid()
+    site.add_job(
+        method="elliptic", time="prospective", window=4, max_periods=1, history=0, schedule="0 6 * * 1,4"
+    )
+    site.deliver(table([site.now.date() - timedelta(back) for back in (1, 2, 3)], 3))
+    night(site, C3=12)
+    assert states(site) == ["new"]
+    site.now += timedelta(days=4)
+    site.deliver(table([site.now.date() - timedelta(back) for back in (1, 2, 3, 4)], 3))
+
+    def last_event(*flags):
+        site.cli("jobs", "run", "nightly", "--update-signals", *flags)
+        site.work()
+        return site.sql("SELECT kind, note FROM signal_events ORDER BY id DESC LIMIT 1")[0]
+
+    for flags in (
+        ["--method", "circular"],
+        ["--adjust-trend"],
+        ["--adjust", ""],
+        ["--strength", 2],
+        ["--replicates", 9],
+        ["--interval-days", 1],
+        ["--window", 3],
+    ):
+        kind, note = last_event(*flags)
+        assert (kind, states(site) != ["ended"]) == ("missed", True), flags
+        assert "did not have its job's settings" in note
+    assert site.sql("SELECT DISTINCT state FROM runs") == [("succeeded",)]
+    assert last_event("--allow-unseen", "--list-under", 0.5)[0] == "ended"
+
+
 def test_a_region_that_outgrows_the_largest_share_is_named_and_its_signal_stays_open(site):
     """The permutation model's shares are those of the cases, so an outbreak can bar its own region."""
     site.add_grid()

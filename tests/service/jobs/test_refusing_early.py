@@ -75,7 +75,8 @@ def test_a_map_that_drops_a_region_with_cases_says_so_and_names_the_command_that
     added = site.cli("maps", "add", "grid", recoded, "--population-field", "people")
     assert 'The stream "flu" holds 30 cases in "A1", which this version lacks' in added.out + added.err
     site.deliver(table("2026-03-02", 1, A1=0).replace("A1", "NEW"))
-    result = site.scan(window=2, update_signals=True)
+    site.cli("jobs", "update", "nightly", "--window", 2)
+    result = site.scan(update_signals=True)
     assert result.total_cases == 70
     assert "streams import flu FILE --replace --crosswalk CODES" in result.warnings[0]
     assert site.sql("SELECT state <> 'ended' FROM signals") == [(True,)]

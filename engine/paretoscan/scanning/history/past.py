@@ -16,20 +16,8 @@ from paretoscan.results.subjects import Peak
 from paretoscan.search.choice import SEARCH_VERSION
 from paretoscan.terms.digests import digest, source_digest
 from paretoscan.terms.settings.fields import Exclusion
+from paretoscan.terms.settings.traits import values_with
 
-_NO_BEARING = {
-    *("start_date", "end_date", "interval_days", "history"),
-    *(
-        "replicates",
-        "exact_null",
-        "exact_shares",
-        "max_clusters",
-        "list_under",
-        "allow_unseen",
-        "border",
-        "sequential",
-    ),
-}
 _VERSION = source_digest(Path(__file__).parent, Path(__file__).parents[2] / "detectors")
 
 Span = tuple[date, date]
@@ -62,7 +50,7 @@ class PastStore(Protocol):
 
 
 def past_key(settings: Settings) -> str:
-    return digest(SEARCH_VERSION, _VERSION, settings.model_dump(exclude=_NO_BEARING))
+    return digest(SEARCH_VERSION, _VERSION, values_with("in_history_key", settings))
 
 
 def within(delivered: Delivered, span: Span) -> list[Span]:

@@ -12,21 +12,10 @@ from paretoscan.search.significance.store import NullKey, NullStore
 from paretoscan.search.significance.workers import Workers
 from paretoscan.terms.digests import digest
 from paretoscan.terms.progress import Progress
+from paretoscan.terms.settings.traits import values_with
 
 _EXACT_TOTALS = 50
 _RUNG_RATIO = 1.25
-_NOT_IN_KEY = {
-    # These do not change any replicate.
-    "max_clusters", "list_under", "allow_unseen", "replicates", "exact_null", "interval_days", "history",
-    "border", "sequential", "exact_shares",
-    "overlap", "repeat_places", "gini", "oliveira", "drill_down", "max_reported_share",
-    # These reach the null only through the limits, the windows and the model's arrays, which are in the key.
-    "max_regions", "max_share", "max_radius", "time", "period", "week_start", "start_date", "end_date", "lag",
-    "min_periods", "max_periods", "adjust", "adjust_weekday", "adjust_trend", "only", "exclude",
-    "reference_start", "reference_end", "adjust_delay", "known_risk", "trend", "trend_percent",
-    "exclude_baseline", "break_date", "link_empty",
-}  # fmt: skip
-"""Every other setting is part of a null's key, so that forgetting one costs time and never correctness."""
 
 
 def ladder(total: int) -> list[int]:
@@ -72,7 +61,7 @@ def key_parts(problem: Problem, model_parts: Mapping[str, tuple[object, ...]]) -
         "the population": digest(regions["population"], problem.absent),
         **{name: digest(*parts) for name, parts in model_parts.items()},
         "the periods": digest(problem.windows, seasons),
-        "the settings": digest(problem.limits, problem.settings.model_dump(exclude=_NOT_IN_KEY)),
+        "the settings": digest(problem.limits, values_with("in_null_key", problem.settings)),
         "the program's version": SEARCH_VERSION,
     }
 

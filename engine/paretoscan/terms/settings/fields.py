@@ -3,12 +3,13 @@
 from datetime import date
 from typing import Any, Literal, Self
 
-from pydantic import Field, ValidationInfo, field_validator, model_validator
+from pydantic import ValidationInfo, field_validator, model_validator
 
 from paretoscan.terms.errors import flag
 from paretoscan.terms.options import Options
 from paretoscan.terms.periods import FIRST_YEAR, LAST_YEAR, Calendar, Period, Weekday
 from paretoscan.terms.settings.groups import OptionGroups
+from paretoscan.terms.settings.traits import setting
 
 MethodName = Literal[
     "pareto", "ensemble", "genetic", "circular", "elliptic", "flexible", "spanning-tree", "upper-level-set",
@@ -79,115 +80,150 @@ class Exclusion(Options):
 class ScanOptions(OptionGroups):
     """The settings, with the checks that need no model. `Settings` adds the model's own."""
 
-    method: MethodName = Field("pareto", description="How zones are searched.")
-    regularity: Regularity | None = Field(
-        None, description="What makes a zone regular, for pareto, ensemble and genetic."
+    # fmt: off
+    method: MethodName = setting("pareto", "How zones are searched.")
+    regularity: Regularity | None = setting(
+        None, "What makes a zone regular, for pareto, ensemble and genetic."
     )
-    model: str = "poisson"
-    direction: Literal["high", "low", "both"] = Field(
-        "high", description="Look for high rates, for low ones, or for both at once."
+    model: str = setting("poisson", "What is expected when there is no cluster.")
+    direction: Literal["high", "low", "both"] = setting(
+        "high", "Look for high rates, for low ones, or for both at once."
     )
-    strength: float | None = Field(
-        None, ge=0, le=10, description="Power of the shape penalty: 1 for genetic, 0.5 for elliptic."
+    strength: float | None = setting(
+        None, "Power of the shape penalty: 1 for genetic, 0.5 for elliptic.", ge=0, le=10
     )
-    effort: float | None = Field(
-        None, ge=0.1, le=100, description="Multiplies the genetic search's budget, for the null too."
+    effort: float | None = setting(
+        None, "Multiplies the genetic search's budget, for the null too.", ge=0.1, le=100
     )
-    stop: Literal["none", "early", "smooth"] | None = Field(
-        None, description="When a spanning tree stops growing."
-    )
-    smooth_after: int | None = Field(
-        None, ge=1, description="Regions that a tree takes before --stop smooth applies."
-    )
-    max_mid_p: float | None = Field(
-        None, gt=0, le=1, description="Restrict flexible zones to regions with a mid-p-value under this."
+    stop: Literal["none", "early", "smooth"] | None = setting(None, "When a spanning tree stops growing.")
+    smooth_after: int | None = setting(None, "Regions that a tree takes before --stop smooth applies.", ge=1)
+    max_mid_p: float | None = setting(
+        None, "Restrict flexible zones to regions with a mid-p-value under this.", gt=0, le=1
     )
 
-    max_regions: int | None = Field(None, ge=1, le=10**9, description="Most regions in a zone.")
-    max_evolved_regions: int | None = Field(
+    max_regions: int | None = setting(None, "Most regions in a zone.", ge=1, le=10**9, in_null_key=False)
+    max_evolved_regions: int | None = setting(
+        None, "Most regions in a zone of free shape on a front: --max-regions if given, else 20.",
+        ge=1, le=10**9,
+    )
+    max_share: float = setting(
+        0.5, "Largest share of the expected cases in a zone.", gt=0, le=0.5, in_null_key=False
+    )
+    max_radius: float | None = setting(
+        None, "Largest radius of a zone: kilometres, or the units of planar centres.", gt=0, in_null_key=False
+    )
+    min_cases: int = setting(2, "Fewest cases in a high-rate zone.", ge=1, le=10**9)
+    min_relative_risk: float = setting(
+        1.0, "Least relative risk; for low rates, its reciprocal is the most.", ge=1, le=1e6
+    )
+    max_clusters: int = setting(
+        10, "Most clusters to report.", ge=1, le=1000, in_null_key=False, in_history_key=False
+    )
+    list_under: float | None = setting(
+        None, "Go past --max-clusters for p-values up to this. A job always does.",
+        gt=0, le=1, in_null_key=False, in_history_key=False, in_field_of_view=False,
+    )
+    border: Literal["delineated", "zone"] | None = setting(
         None,
-        ge=1,
-        le=10**9,
-        description="Most regions in a zone of free shape on a front: --max-regions if given, else 20.",
-    )
-    max_share: float = Field(0.5, gt=0, le=0.5, description="Largest share of the expected cases in a zone.")
-    max_radius: float | None = Field(
-        None, gt=0, description="Largest radius of a zone: kilometres, or the units of planar centres."
-    )
-    min_cases: int = Field(2, ge=1, le=10**9, description="Fewest cases in a high-rate zone.")
-    min_relative_risk: float = Field(
-        1.0, ge=1, le=1e6, description="Least relative risk; for low rates, its reciprocal is the most."
-    )
-    max_clusters: int = Field(10, ge=1, le=1000, description="Most clusters to report.")
-    list_under: float | None = Field(
-        None, gt=0, le=1, description="Go past --max-clusters for p-values up to this. A job always does."
-    )
-    border: Literal["delineated", "zone"] | None = Field(
-        None,
-        description="List the regions that the evidence supports, as pareto and ensemble do by default, or "
+        "List the regions that the evidence supports, as pareto and ensemble do by default, or "
         "the zone that was tested.",
+        in_null_key=False, in_history_key=False,
     )
-    sequential: bool = Field(
-        False, description="Judge each further cluster with the stronger ones taken out of the baseline."
+    sequential: bool = setting(
+        False, "Judge each further cluster with the stronger ones taken out of the baseline.",
+        in_null_key=False, in_history_key=False,
     )
-    link_empty: bool = Field(False, description="Let a region with no people and no cases link two others.")
-
-    replicates: int = Field(999, ge=0, le=MAX_REPLICATES, description="Null data sets; 0 gives no p-values.")
-    seed: int = Field(1, ge=0, lt=2**53, description="Seed of the search and of the null data.")
-    exact_null: bool = Field(False, description="Build the null for this very total, not on the ladder.")
-    exact_shares: bool = Field(
-        False, description="Draw the null from these very expected counts, even if they move every night."
+    link_empty: bool = setting(
+        False, "Let a region with no people and no cases link two others.", in_null_key=False
     )
 
-    time: Literal["none", "prospective", "retrospective"] = Field(
-        "none", description="Scan space alone, clusters that reach the last period, or any span of periods."
+    replicates: int = setting(
+        999, "Null data sets; 0 gives no p-values.",
+        ge=0, le=MAX_REPLICATES, in_null_key=False, in_history_key=False,
     )
-    period: Period | None = Field(None, description="Length of a period. By default the dates show it.")
-    week_start: Weekday | None = Field(None, description="First day of a week. By default the dates show it.")
-    start_date: date | None = Field(None, description="A day in the first period to scan.")
-    end_date: date | None = Field(None, description="A day in the last period to scan.")
-    lag: int = Field(0, ge=0, le=1000, description="Periods to skip at the end, because they are incomplete.")
-    min_periods: int = Field(1, ge=1, le=10**6, description="Fewest periods in a cluster.")
-    max_periods: int | None = Field(
-        None,
-        ge=1,
-        le=10**6,
-        description="Most periods in a cluster. By default half of those scanned, or a few for forecast.",
+    seed: int = setting(1, "Seed of the search and of the null data.", ge=0, lt=2**53)
+    exact_null: bool = setting(
+        False, "Build the null for this very total, not on the ladder.",
+        in_null_key=False, in_history_key=False,
     )
-    interval_days: float | None = Field(
-        None, gt=0, le=36525, description="Days between analyses, for recurrence. By default one period."
-    )
-    history: int | None = Field(
-        None,
-        ge=0,
-        le=10_000,
-        description="Earlier periods among which a prospective scan is ranked. By default three years.",
+    exact_shares: bool = setting(
+        False, "Draw the null from these very expected counts, even if they move every night.",
+        in_null_key=False, in_history_key=False,
     )
 
-    adjust: tuple[str, ...] | None = Field(
-        None, description="Strata to adjust for. By default those that cases and population share."
+    time: Literal["none", "prospective", "retrospective"] = setting(
+        "none", "Scan space alone, clusters that reach the last period, or any span of periods.",
+        in_null_key=False,
     )
-    adjust_weekday: bool = Field(
-        False, description="Allow for a weekly pattern: the map's for poisson, else each place's own."
+    period: Period | None = setting(
+        None, "Length of a period. By default the dates show it.", in_null_key=False, sets_dates=True
     )
-    adjust_trend: bool = Field(False, description="Give each period its map-wide rate.")
-    adjust_delay: bool | None = Field(
-        None, description="Expect fewer cases where reports are still to come. By default with report dates."
+    week_start: Weekday | None = setting(
+        None, "First day of a week. By default the dates show it.", in_null_key=False, sets_dates=True
     )
-    only: dict[str, tuple[str, ...]] = Field({}, description="Keep only these strata: COLUMN=VALUE,VALUE.")
-    allow_unseen: bool = Field(False, description="Accept an --only value that no case has had yet.")
-    exclude: tuple[Exclusion, ...] = Field(
-        (), description="Leave out a known outbreak: FIRST..LAST or FIRST..LAST:REGION,REGION."
+    start_date: date | None = setting(
+        None, "A day in the first period to scan.", in_null_key=False, in_history_key=False, sets_dates=True
     )
-    exclude_baseline: tuple[Exclusion, ...] = Field(
-        (),
-        description="Keep a known outbreak from teaching the forecast, but still show and judge its cases.",
+    end_date: date | None = setting(
+        None, "A day in the last period to scan.", in_null_key=False, in_history_key=False, sets_dates=True
     )
-    break_date: date | None = Field(
-        None, description="First day of a new case definition. The forecast learns nothing from before it."
+    lag: int = setting(
+        0, "Periods to skip at the end, because they are incomplete.",
+        ge=0, le=1000, in_null_key=False, sets_dates=True,
     )
-    reference_start: date | None = Field(None, description="First day of the period that fixes strata rates.")
-    reference_end: date | None = Field(None, description="Last day of the period that fixes strata rates.")
+    min_periods: int = setting(1, "Fewest periods in a cluster.", ge=1, le=10**6, in_null_key=False)
+    max_periods: int | None = setting(
+        None, "Most periods in a cluster. By default half of those scanned, or a few for forecast.",
+        ge=1, le=10**6, in_null_key=False,
+    )
+    interval_days: float | None = setting(
+        None, "Days between analyses, for recurrence. By default one period.",
+        gt=0, le=36525, in_null_key=False, in_history_key=False,
+    )
+    history: int | None = setting(
+        None, "Earlier periods among which a prospective scan is ranked. By default three years.",
+        ge=0, le=10_000, in_null_key=False, in_history_key=False,
+    )
+
+    adjust: tuple[str, ...] | None = setting(
+        None, "Strata to adjust for. By default those that cases and population share.", in_null_key=False
+    )
+    adjust_weekday: bool = setting(
+        False, "Allow for a weekly pattern: the map's for poisson, else each place's own.",
+        in_null_key=False, per_model=True,
+    )
+    adjust_trend: bool = setting(
+        False, "Give each period its map-wide rate.", in_null_key=False, per_model=True
+    )
+    adjust_delay: bool | None = setting(
+        None, "Expect fewer cases where reports are still to come. By default with report dates.",
+        in_null_key=False,
+    )
+    only: dict[str, tuple[str, ...]] = setting(
+        {}, "Keep only these strata: COLUMN=VALUE,VALUE.", in_null_key=False
+    )
+    allow_unseen: bool = setting(
+        False, "Accept an --only value that no case has had yet.",
+        in_null_key=False, in_history_key=False, in_field_of_view=False,
+    )
+    exclude: tuple[Exclusion, ...] = setting(
+        (), "Leave out a known outbreak: FIRST..LAST or FIRST..LAST:REGION,REGION.", in_null_key=False
+    )
+    exclude_baseline: tuple[Exclusion, ...] = setting(
+        (), "Keep a known outbreak from teaching the forecast, but still show and judge its cases.",
+        in_null_key=False, per_model=True,
+    )
+    break_date: date | None = setting(
+        None, "First day of a new case definition. The forecast learns nothing from before it.",
+        in_null_key=False, per_model=True,
+    )
+    reference_start: date | None = setting(
+        None, "First day of the period that fixes strata rates.", in_null_key=False, per_model=True
+    )
+    reference_end: date | None = setting(
+        None, "Last day of the period that fixes strata rates.", in_null_key=False, per_model=True
+    )
+    # fmt: on
 
     @field_validator("adjust", mode="before")
     @classmethod

@@ -6,6 +6,7 @@ from typing import Any, Literal, Self
 from pydantic import Field, field_validator, model_validator
 
 from paretoscan.terms.options import LAST_PANELS, Options
+from paretoscan.terms.settings.traits import setting
 
 Overlap = Literal[
     "no-centres-in-others", "no-centres-in-stronger", "no-centres-in-weaker", "no-mutual-centres", "any"
@@ -15,10 +16,6 @@ GINI_PERCENTS = (1, 2, 3, 4, 5, 6, 8, 10, 12, 15, 20, 25, 30, 40, 50)
 """The limits on size among which Gini clusters are sought."""
 
 _STREAMS, _OUTCOMES, _ADJUSTMENTS, _CIRCLES, _FURTHER = LAST_PANELS
-
-
-def _in(panel: str, default: Any, description: str, **limits: Any) -> Any:
-    return Field(default, description=description, json_schema_extra={"panel": panel}, **limits)
 
 
 class KnownRisk(Options):
@@ -37,56 +34,81 @@ class KnownRisk(Options):
 
 
 class OptionGroups(Options):
-    streams_by: str | None = _in(
-        _STREAMS, None, "Column whose values are separate streams. A cluster may be in any or all of them."
+    # fmt: off
+    streams_by: str | None = setting(
+        None, "Column whose values are separate streams. A cluster may be in any or all of them.",
+        panel=_STREAMS,
     )
-    adjust_streams: bool = _in(
-        _STREAMS, False, "Let a stream that leans the other way count against a cluster."
-    )
-
-    controls_where: str | None = _in(
-        _OUTCOMES, None, "Rows of the cases that are controls, such as negative tests: COLUMN=VALUE."
-    )
-    outcome: str | None = _in(
-        _OUTCOMES, None, "Column with each observation's measurement, category or survival time."
-    )
-    censored: str | None = _in(_OUTCOMES, None, "Column that is 1 for a censored survival time, else 0.")
-    weight: str | None = _in(_OUTCOMES, None, "Column with each measurement's weight.")
-
-    trend: Literal["linear", "quadratic", "quadratic-satscan"] | None = _in(
-        _ADJUSTMENTS, None, "Fit a trend to the log of the map's rate, and allow for it."
-    )
-    trend_percent: float | None = _in(
-        _ADJUSTMENTS, None, "Allow for a known change of the rate, in percent a year.", gt=-100, le=1e6
-    )
-    stratify_periods: bool = _in(
-        _ADJUSTMENTS, False, "As --adjust-trend, but compare a zone with the map in its own periods only."
-    )
-    adjust_place: bool = _in(_ADJUSTMENTS, False, "Give each region its own rate, so that only changes show.")
-    known_risk: tuple[KnownRisk, ...] = _in(
-        _ADJUSTMENTS, (), "Multiply expected cases: RISK:REGION,REGION or RISK@FIRST..LAST:REGION,REGION."
+    adjust_streams: bool = setting(
+        False, "Let a stream that leans the other way count against a cluster.", panel=_STREAMS
     )
 
-    max_size_share: float | None = _in(
-        _CIRCLES, None, "Largest share of the map's --sizes in a circle.", gt=0, le=0.5
+    controls_where: str | None = setting(
+        None, "Rows of the cases that are controls, such as negative tests: COLUMN=VALUE.",
+        panel=_OUTCOMES, per_model=True,
     )
-    include_temporal: bool = _in(_CIRCLES, False, "Also try the whole map, in each span of periods.")
-    include_spatial: bool = _in(_CIRCLES, False, "Also try each zone over all the periods.")
+    outcome: str | None = setting(
+        None, "Column with each observation's measurement, category or survival time.",
+        panel=_OUTCOMES, per_model=True,
+    )
+    censored: str | None = setting(
+        None, "Column that is 1 for a censored survival time, else 0.", panel=_OUTCOMES, per_model=True
+    )
+    weight: str | None = setting(
+        None, "Column with each measurement's weight.", panel=_OUTCOMES, per_model=True
+    )
 
-    repeat_places: bool = _in(_FURTHER, False, "Let a region be in several clusters at different times.")
-    overlap: Overlap | None = _in(_FURTHER, None, "Let circles or ellipses overlap, as far as a rule allows.")
-    max_reported_share: float | None = _in(
-        _FURTHER, None, "Report only clusters up to this share, but test them against all.", gt=0, le=0.5
+    trend: Literal["linear", "quadratic", "quadratic-satscan"] | None = setting(
+        None, "Fit a trend to the log of the map's rate, and allow for it.",
+        panel=_ADJUSTMENTS, in_null_key=False, per_model=True,
     )
-    gini: Literal["also", "only"] | None = _in(
-        _FURTHER, None, "List the clusters under the limit on size that has the highest Gini index."
+    trend_percent: float | None = setting(
+        None, "Allow for a known change of the rate, in percent a year.",
+        panel=_ADJUSTMENTS, gt=-100, le=1e6, in_null_key=False, per_model=True,
     )
-    oliveira: int = _in(
-        _FURTHER, 0, "Resamples for Oliveira's F of each region, such as 1000.", ge=0, le=10**5
+    stratify_periods: bool = setting(
+        False, "As --adjust-trend, but compare a zone with the map in its own periods only.",
+        panel=_ADJUSTMENTS, per_model=True,
     )
-    drill_down: float | None = _in(
-        _FURTHER, None, "Scan again within each cluster whose p-value is at most this.", gt=0, le=1
+    adjust_place: bool = setting(
+        False, "Give each region its own rate, so that only changes show.", panel=_ADJUSTMENTS, per_model=True
     )
+    known_risk: tuple[KnownRisk, ...] = setting(
+        (), "Multiply expected cases: RISK:REGION,REGION or RISK@FIRST..LAST:REGION,REGION.",
+        panel=_ADJUSTMENTS, in_null_key=False, per_model=True,
+    )
+
+    max_size_share: float | None = setting(
+        None, "Largest share of the map's --sizes in a circle.", panel=_CIRCLES, gt=0, le=0.5
+    )
+    include_temporal: bool = setting(
+        False, "Also try the whole map, in each span of periods.", panel=_CIRCLES
+    )
+    include_spatial: bool = setting(False, "Also try each zone over all the periods.", panel=_CIRCLES)
+
+    repeat_places: bool = setting(
+        False, "Let a region be in several clusters at different times.", panel=_FURTHER, in_null_key=False
+    )
+    overlap: Overlap | None = setting(
+        None, "Let circles or ellipses overlap, as far as a rule allows.", panel=_FURTHER, in_null_key=False
+    )
+    max_reported_share: float | None = setting(
+        None, "Report only clusters up to this share, but test them against all.",
+        panel=_FURTHER, gt=0, le=0.5, in_null_key=False,
+    )
+    gini: Literal["also", "only"] | None = setting(
+        None, "List the clusters under the limit on size that has the highest Gini index.",
+        panel=_FURTHER, in_null_key=False,
+    )
+    oliveira: int = setting(
+        0, "Resamples for Oliveira's F of each region, such as 1000.",
+        panel=_FURTHER, ge=0, le=10**5, in_null_key=False,
+    )
+    drill_down: float | None = setting(
+        None, "Scan again within each cluster whose p-value is at most this.",
+        panel=_FURTHER, gt=0, le=1, in_null_key=False,
+    )
+    # fmt: on
 
     @field_validator("known_risk", mode="before")
     @classmethod

@@ -13,6 +13,7 @@ from paretoscan.scanning.pipeline import Pipeline
 from paretoscan.terms.errors import InputError, counted, listed
 from paretoscan.terms.notices import Notice, case_count
 from paretoscan.terms.periods import Calendar
+from paretoscan.terms.settings.traits import values_with
 from paretoscan_service.definitions.clock import spoken
 from paretoscan_service.definitions.errors import StateError
 from paretoscan_service.definitions.options import JobOptions
@@ -25,7 +26,7 @@ from paretoscan_service.jobs.scanning.filters import filter_warnings
 from paretoscan_service.store.maps.contents import load_content
 from paretoscan_service.store.maps.sources import MapContent
 from paretoscan_service.store.maps.versions import cases_left_out, get_map, left_out
-from paretoscan_service.store.tables import MapVersion, Run, Stream
+from paretoscan_service.store.tables import Job, MapVersion, Run, Stream
 
 _USUAL_DELAY = 2
 """Periods by which counts may trail the calendar without a warning."""
@@ -57,9 +58,7 @@ def plan_run(
     calendar = calendar_of(stream, settings)
     today = job.timetable.local_date(slot or data_time)
     last = calendar.number(settings.end_date or max(min(today, covered.last_date), covered.first_date))
-    planned = job.run_settings(settings, calendar, last)
-    if settings.time == "prospective" and settings.interval_days is None and job.schedule:
-        planned = planned.changed(interval_days=Schedule(job.schedule, job.timezone).interval_days())
+    planned = _planned_settings(job, settings, calendar, last)
 
     version = get_map(session, stream.map, as_of=as_of)
     run = Run(settings=planned.given(), scanned_map=version, revision=revision, data_time=data_time)
@@ -81,6 +80,22 @@ def plan_run(
         )
         run.feed_warnings = run.warnings = [*run.warnings, fixed]
     return run
+
+
+def _planned_settings(job: JobOptions, settings: Settings, calendar: Calendar, last: int) -> Settings:
+    planned = job.run_settings(settings, calendar, last)
+    if settings.time == "prospective" and settings.interval_days is None and job.schedule:
+        return planned.changed(interval_days=Schedule(job.schedule, job.timezone).interval_days())
+    return planned
+
+
+def departs_from_job(session: Session, job: Job, run: Run) -> bool:
+    """Whether a run's field of view differs from that of its job's own run up to the same day."""
+    own, used = Settings(**job.settings), Settings(**run.settings)
+    assert used.end_date is not None
+    calendar = calendar_of(get_stream(session, job.stream), own)
+    planned = _planned_settings(job.definition, own, calendar, calendar.number(used.end_date))
+    return values_with("in_field_of_view", planned) != values_with("in_field_of_view", used)
 
 
 def _judge_feed(run: Run, stream: Stream, covered: Coverage, today: date | None) -> None:

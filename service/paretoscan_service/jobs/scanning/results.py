@@ -5,11 +5,11 @@ from datetime import date, datetime
 from sqlalchemy import func, select, true
 from sqlalchemy.orm import Session
 
-from paretoscan import Result, Settings
+from paretoscan import Result
 from paretoscan.results.records import Threshold
 from paretoscan.scanning.pipeline import Scanned
-from paretoscan.terms.periods import Calendar
 from paretoscan_service.definitions.errors import StateError
+from paretoscan_service.jobs.scanning.plans import departs_from_job
 from paretoscan_service.jobs.scanning.runs import end_run, get_run
 from paretoscan_service.jobs.signals.following import update_signals
 from paretoscan_service.store.jobs import with_members
@@ -39,9 +39,12 @@ def store_result(session: Session, run: Run, scanned: Scanned, now: datetime) ->
         cluster.end_date = cluster.end_date or run.end_date  # type: ignore[assignment]
         session.add(cluster)
     session.flush()
-    if run.update_signals and (warning := update_signals(session, run, scanned, clusters, now)):
-        result.warnings.append(warning)
-    _keep_thresholds(session.get_one(Job, run.job), run, result)
+    job = session.get_one(Job, run.job)
+    if run.update_signals:
+        departs = departs_from_job(session, job, run)
+        if warning := update_signals(session, run, scanned, clusters, now, departs=departs):
+            result.warnings.append(warning)
+    _keep_thresholds(session, job, run, result)
     session.add(RunResult(run_id=run.id, result=result.model_dump_json()))
     run.total_cases, run.null_reused, run.warnings = result.total_cases, result.null_reused, result.warnings
     run.p_value = clusters[0].p_value if clusters else None
@@ -50,20 +53,14 @@ def store_result(session: Session, run: Run, scanned: Scanned, now: datetime) ->
     end_run(session, run, "succeeded", now)
 
 
-def _keep_thresholds(job: Job, run: Run, result: Result) -> None:
+def _keep_thresholds(session: Session, job: Job, run: Run, result: Result) -> None:
     """A job shows what its own runs learned, and not those with other settings or earlier dates."""
-    own, settings = job.definition, Settings(**run.settings)
-    if not (result.threshold or result.watch_threshold) or run.repeats or run.rules != own.rules:
+    if not (result.threshold or result.watch_threshold) or run.repeats or run.rules != job.definition.rules:
         return
     assert run.end_date is not None
-    calendar = Calendar(settings.period or "day", settings.week_start or "monday")
-    planned = own.run_settings(
-        Settings(**job.settings), calendar, calendar.number(run.end_date) + settings.lag
-    )
     latest = job.threshold or job.watch_threshold
-    if planned.changed(interval_days=settings.interval_days) == settings and not (
-        latest and Threshold(**latest).end_date > run.end_date
-    ):
+    is_older = latest and Threshold(**latest).end_date > run.end_date
+    if not (is_older or departs_from_job(session, job, run)):
         learned = result.model_dump(mode="json", include={"threshold", "watch_threshold"})
         job.threshold, job.watch_threshold = learned["threshold"], learned["watch_threshold"]
 

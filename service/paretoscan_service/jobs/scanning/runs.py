@@ -9,6 +9,7 @@ from sqlalchemy.orm import Session
 
 from paretoscan import Settings
 from paretoscan.terms.errors import InputError
+from paretoscan.terms.settings.traits import values_with
 from paretoscan_service.alerts import announce
 from paretoscan_service.alerts.heartbeats import note_run
 from paretoscan_service.definitions.errors import LimitError, NotFoundError, StateError
@@ -27,7 +28,6 @@ MOST_QUEUED = 100
 """Runs on demand that are unfinished. Scheduled runs are never refused."""
 
 UNCHANGED: Given = MappingProxyType({})
-_WINDOW = ("start_date", "end_date", "period", "week_start", "lag")
 
 
 def run_job(
@@ -68,7 +68,7 @@ def repeat_run(
         raise StateError(f"Run {run_id} failed before it had a window. Use `paretoscan jobs run {job.name}`.")
     settings = Settings(**first.settings)
     changed = settings.changed(**keeping_values(session, job, changes))
-    if any(getattr(changed, name) != getattr(settings, name) for name in _WINDOW):
+    if values_with("sets_dates", changed) != values_with("sets_dates", settings):
         raise InputError("A repeat keeps its run's dates. For others, use `paretoscan jobs run --as-of`.")
     refuse_unseen(session, get_stream(session, job.stream), changed, settings)
     pinned = ("scanned_map", "revision", "data_time", "stale", "silent_regions", "start_date", "end_date")

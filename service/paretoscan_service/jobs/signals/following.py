@@ -8,12 +8,10 @@ from pydantic import TypeAdapter
 from sqlalchemy import and_, or_, select
 from sqlalchemy.orm import Session
 
-from paretoscan import Settings
 from paretoscan.scanning.pipeline import Scanned
 from paretoscan.surveillance.tracking import follow
 from paretoscan.surveillance.tracks import Step, Track
 from paretoscan.terms.notices import Notice
-from paretoscan.terms.settings.groups import OptionGroups
 from paretoscan_service.alerts import announce
 from paretoscan_service.alerts.heartbeats import note_run
 from paretoscan_service.feeds.streams import get_stream
@@ -24,19 +22,15 @@ from paretoscan_service.store.tables import Cluster, Job, Run, Signal
 _TRACK = TypeAdapter(Track)
 _COLUMNS = ("state", "peak_excess", "peak_regions", "misses")
 """The parts of a track that a signal has as columns."""
-_FIELD_OF_VIEW = (
-    *("model", "time", "direction", "only", "exclude", "min_periods", "max_periods"),
-    *("max_regions", "max_share", "max_radius", "min_cases", "min_relative_risk"),
-    *OptionGroups.model_fields,
-    *("exclude_baseline", "break_date"),
-)
-"""A run on demand that changes one of these settings may not see what its job sees."""
 
 
 def update_signals(
-    session: Session, run: Run, scanned: Scanned, clusters: list[Cluster], now: datetime
+    session: Session, run: Run, scanned: Scanned, clusters: list[Cluster], now: datetime, *, departs: bool
 ) -> str | None:
-    """`clusters` are the stored rows of the result's. Returns a warning if the signals were left alone."""
+    """`clusters` are the stored rows of the result's. Returns a warning if the signals were left alone.
+
+    A run that `departs` from its job's field of view ends no signal.
+    """
     assert run.end_date is not None
     result = scanned.result
     lock_signals(session)
@@ -51,7 +45,7 @@ def update_signals(
         job.followed_date = run.end_date
     stream = get_stream(session, job.stream)
     feed = feed_of(session, stream, run, scanned.scene)
-    if not feed.doubt and _departs_from(job, run):
+    if not feed.doubt and departs:
         feed = replace(feed, doubt="The run did not have its job's settings")
     note_run(job, now, good=not (feed.doubt or stream.error))
     signals = {signal.id: signal for signal in _followed(session, job, run)}
@@ -71,11 +65,6 @@ def update_signals(
         if step.alerts:
             announce.signal_changed(session, job, run, signal, step, result.history_periods, now)
     return None
-
-
-def _departs_from(job: Job, run: Run) -> bool:
-    own, used = Settings(**job.settings), Settings(**run.settings)
-    return any(getattr(own, name) != getattr(used, name) for name in _FIELD_OF_VIEW)
 
 
 def _followed(session: Session, job: Job, run: Run) -> Iterable[Signal]:

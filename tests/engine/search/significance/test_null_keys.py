@@ -5,8 +5,9 @@ import pytest
 
 import paretoscan
 from paretoscan import Settings
-from paretoscan.search.significance.nulls import _NOT_IN_KEY
+from paretoscan.models import MODELS, model_class
 from paretoscan.search.significance.store import MemoryStore
+from paretoscan.terms.settings.traits import values_with
 from tests.engine import toys
 from tests.engine.released_scans import AREA, BY_AGE, PEOPLE_BY_AGE
 
@@ -102,7 +103,7 @@ def nulls(settings):
 @pytest.mark.parametrize("name", Settings.model_fields)
 def test_a_setting_gives_a_new_key_or_the_same_null(name):
     if name in ALWAYS_IN_KEY:
-        assert name not in _NOT_IN_KEY
+        assert name in values_with("in_null_key", Settings())
         return
     assert name in CHANGES, "add the new setting to CHANGES"
     needs, value = CHANGES[name] if isinstance(CHANGES[name], tuple) else ({}, CHANGES[name])
@@ -111,6 +112,11 @@ def test_a_setting_gives_a_new_key_or_the_same_null(name):
     assert before
     assert after
     assert all(after[key] == chunk for key, chunk in before.items() if key in after)
+
+
+def test_the_settings_that_models_list_are_those_that_other_models_refuse():
+    listed = {option for name in MODELS for option in model_class(name).options}
+    assert listed & Settings.model_fields.keys() == values_with("per_model", Settings()).keys()
 
 
 def test_the_limits_that_a_user_set_outlive_a_change_of_method():
