@@ -9,8 +9,8 @@ import pandas as pd
 
 import paretoscan
 from tests import datasets
+from tests.benchmarks.reporting import print_head, print_row
 from tests.benchmarks.scratch_service import scratch_site
-from tests.benchmarks.trials import print_head, print_row
 from tests.datasets import DATA, dated_counts
 
 WEEKLY = ("salmonella", "campylobacter", "hepatitis-a", "hepatitis-e", "pertussis", "measles")

@@ -19,7 +19,8 @@ from scipy.sparse import coo_array, csgraph
 import paretoscan
 from paretoscan.scanning.power_study import alarm_rate
 from tests import datasets
-from tests.benchmarks.trials import Bench, print_head, print_row, quiet_data
+from tests.benchmarks.reporting import print_head, print_row
+from tests.experiments.trials import Bench, quiet_data
 
 CASES = 1000
 MAPS = {

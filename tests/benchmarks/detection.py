@@ -18,7 +18,7 @@ from paretoscan.search.choice import make_method
 from paretoscan.search.problem import make_problem
 from tests import datasets
 from tests.benchmarks.outbreaks import WEEKLY, draw_outbreaks, read_stream, round_zone, winding_zone
-from tests.benchmarks.trials import print_head, print_row
+from tests.benchmarks.reporting import print_head, print_row
 
 YEARS = "2017-01-02", "2024-12-29"
 _MOST_CLUSTERS = 10

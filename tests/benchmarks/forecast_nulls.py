@@ -16,8 +16,9 @@ from paretoscan.search.choice import sample_null
 from tests import datasets
 from tests.benchmarks.detection import YEARS
 from tests.benchmarks.outbreaks import WEEKLY, read_stream
-from tests.benchmarks.trials import any_cases, print_head, print_row
+from tests.benchmarks.reporting import print_head, print_row
 from tests.engine import toys
+from tests.experiments.trials import any_cases
 
 NIGHTLY = {"model": "forecast", "history": 0, "workers": 1}
 

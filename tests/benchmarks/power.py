@@ -11,32 +11,13 @@ import numpy as np
 from paretoscan.scanning.power_study import alarm_rate, performance
 from paretoscan.search.borders.delineation import Delineation
 from tests import datasets
+from tests.benchmarks.reporting import print_head, print_row
 from tests.benchmarks.shapes import outbreaks
-from tests.benchmarks.trials import Bench, print_head, print_row, quiet_data
+from tests.experiments.methods import METHODS
+from tests.experiments.trials import Bench, quiet_data
 
 CASES = 600
 MAPS = {"northeast": datasets.northeast, "minas-gerais": datasets.minas_gerais, "new-york": datasets.new_york}
-METHODS = {
-    "ensemble": {"method": "ensemble"},
-    "MWN": {},
-    "MNC": {"regularity": "connectivity"},
-    "MGC": {"regularity": "compactness"},
-    "MDN": {"regularity": "cohesion"},
-    "MGD": {"regularity": "compactness+cohesion"},
-    "SWN": {"method": "genetic"},
-    "SNC": {"method": "genetic", "regularity": "connectivity"},
-    "SGC": {"method": "genetic", "regularity": "compactness"},
-    "DN": {"method": "genetic", "regularity": "cohesion"},
-    "NP": {"method": "genetic", "regularity": "none"},
-    "circular": {"method": "circular"},
-    "elliptic": {"method": "elliptic"},
-    "flexible": {"method": "flexible"},
-    "restricted": {"method": "flexible", "max_mid_p": 0.2},
-    "tree": {"method": "spanning-tree", "max_regions": 30},
-    "tree-early": {"method": "spanning-tree", "stop": "early"},
-    "tree-smooth": {"method": "spanning-tree", "stop": "smooth"},
-    "level-set": {"method": "upper-level-set"},
-}
 # Power, sensitivity and PPV, each for A to F. Duarte et al. (2017), tables 1 and 2, and for MDN, MGD, DN
 # and NP Duarte's thesis, tables 7.1 and 7.2, which take a front's best sensitivity and best PPV.
 PUBLISHED = {

@@ -24,7 +24,8 @@ import paretoscan
 from paretoscan.search.methods import zone_lists
 from tests import datasets
 from tests.benchmarks import daemon, peers, waits
-from tests.benchmarks.trials import peak_mib, print_head, print_row, quiet_data
+from tests.benchmarks.reporting import peak_mib, print_head, print_row
+from tests.experiments.trials import quiet_data
 
 REPLICATES = 999
 

@@ -15,8 +15,8 @@ import numpy as np
 import pandas as pd
 
 import paretoscan
+from tests.benchmarks.reporting import peak_mib, print_head, print_row
 from tests.benchmarks.speed import random_map
-from tests.benchmarks.trials import peak_mib, print_head, print_row
 
 SIZES = 400, 4000
 NIGHTLY = {"model": "forecast", "time": "prospective", "period": "week", "max_periods": 4, "history": 0}

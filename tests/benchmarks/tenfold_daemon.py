@@ -17,8 +17,8 @@ import pandas as pd
 import shapely
 
 from tests.benchmarks.daemon import store_a_year
+from tests.benchmarks.reporting import peak_mib, print_head, print_row
 from tests.benchmarks.scratch_service import scratch_daemon
-from tests.benchmarks.trials import peak_mib, print_head, print_row
 
 SIZES = (400, 35), (4000, 35), (400, 350)
 WEEKS, COLUMNS, OUTBREAKS = 157, 20, 5

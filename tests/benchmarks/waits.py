@@ -18,8 +18,8 @@ import pandas as pd
 
 import paretoscan
 from tests import datasets
+from tests.benchmarks.reporting import print_head, print_row
 from tests.benchmarks.scratch_service import scratch_daemon
-from tests.benchmarks.trials import print_head, print_row
 
 ENTRY = "from paretoscan_service import cli; getattr(cli, 'script', cli.main)()"
 """What each release's installed command calls."""

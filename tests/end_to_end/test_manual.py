@@ -65,6 +65,17 @@ def test_every_page_can_be_reached_from_the_readme():
     assert sorted(reached) == PAGES
 
 
+def test_every_module_and_file_of_the_tests_that_the_manual_names_exists():
+    text = "".join(page.read_text() for page in PAGES)
+    modules = [name.replace(".", "/") + ".py" for name in re.findall(r"-m (tests(?:\.\w+)+)", text)]
+    assert modules
+    assert not [
+        name
+        for name in (*modules, *re.findall(r"\btests/[\w/]+(?:\.py)?", text))
+        if not (ROOT / name).exists()
+    ]
+
+
 def test_every_flag_that_the_guides_give_to_paretoscan_exists(reference):
     flag = r"(?<![\w-])--(?:no-)?([a-z][a-z0-9-]*)"
     known = set(re.findall(rf"^\| `{flag}", "".join(reference.values()), re.MULTILINE)) | {"help"}

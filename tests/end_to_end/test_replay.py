@@ -1,6 +1,6 @@
 """A short form of the replay in `tests.benchmarks.replay`, on the 44 districts of Baden-Württemberg."""
 
-from tests.benchmarks.replay import replay
+from tests.experiments.replay import replay
 
 NIGHTS = [
     ("down for maintenance", "alert", 'it holds only "Down for maintenance"'),

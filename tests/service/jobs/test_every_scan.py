@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 import paretoscan
-from tests.benchmarks.power import METHODS
+from tests.experiments.methods import METHODS
 from tests.harness import write_grid
 
 IN_TIME = {"time": "prospective", "max_periods": 2}

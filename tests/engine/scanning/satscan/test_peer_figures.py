@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from tests.benchmarks.satscan import differences
+from tests.experiments.satscan import differences
 from tests.satscan_studies import STUDIES, opened, write_parameters
 
 FIGURES = json.loads(Path(__file__).with_name("figures.json").read_text())

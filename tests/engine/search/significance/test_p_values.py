@@ -7,10 +7,10 @@ from paretoscan.search.significance.nulls import ladder
 from paretoscan.search.significance.tails import Tail, fit_tail_adjusted
 from paretoscan.terms.settings.fields import METHOD_DEFAULTS
 from tests import datasets
-from tests.benchmarks import false_alarms
-from tests.benchmarks.power import METHODS
-from tests.benchmarks.trials import Bench, quiet_data
 from tests.engine import toys
+from tests.experiments import false_alarms
+from tests.experiments.methods import METHODS
+from tests.experiments.trials import Bench, quiet_data
 
 GUMBEL = stats.gumbel_r(5, 1.2)
 QUANTILES = GUMBEL.ppf((np.arange(999) + 0.5) / 999)

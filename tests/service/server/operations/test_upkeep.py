@@ -15,7 +15,7 @@ from paretoscan_service.store.database import Database
 from paretoscan_service.store.migration import migrate
 from paretoscan_service.store.private import PrivatePostgres
 from paretoscan_service.store.tables import Base
-from tests.benchmarks.soak import soak
+from tests.experiments.soak import soak
 from tests.harness import command
 from tests.service.server.operations.faults import OUTBREAK, sql
 

@@ -1,7 +1,4 @@
-"""What the benchmarks of power and false alarms share."""
-
-import re
-from pathlib import Path
+"""Many simulated data sets against one null, for measures of power and false alarms."""
 
 import numpy as np
 
@@ -43,18 +40,3 @@ def quiet_data(area, population, total, count, seed=7):
     """Data without a cluster, drawn by NumPy and not by the code under test."""
     shares = population.reindex(area.ids, fill_value=0).to_numpy() / population.sum()
     return np.random.default_rng(seed).multinomial(total, shares, count)
-
-
-def print_row(*cells):
-    print("| " + " | ".join(map(str, cells)) + " |", flush=True)
-
-
-def peak_mib(process="self"):
-    """`getrusage` would also count the peak of the process that started it."""
-    return int(re.search(r"VmHWM:\s*(\d+)", Path(f"/proc/{process}/status").read_text())[1]) / 1024
-
-
-def print_head(*names):
-    print()
-    print_row(*names)
-    print("|" + "---|" * len(names))
