@@ -7,13 +7,14 @@ import json
 import random
 import zlib
 from datetime import UTC, date, datetime, timedelta
+from itertools import cycle
 from urllib.parse import parse_qsl, urlsplit
 
 import pytest
 
 from paretoscan_service.definitions.errors import UnavailableError
 from paretoscan_service.definitions.options import StreamOptions
-from paretoscan_service.feeds.sources import fetch
+from paretoscan_service.feeds.sources import fetch, web
 from tests.harness import GRID, table
 from tests.loopback import Loopback
 
@@ -25,6 +26,7 @@ ROWS = [
 ]
 TOTAL = 2 * 36 * 60
 SOCRATA = "/resource/abcd-1234"
+VIEW = "/api/v3/views/abcd-1234"
 LAYER = "/arcgis/rest/services/flu/FeatureServer/0"
 CKAN = "/api/3/action/datastore_search?resource_id=flu"
 EVENTS = "/api/analytics/events/query/eBAyeGv0exc"
@@ -45,20 +47,41 @@ def socrata(path, asked):
     return as_csv(rows) if path.endswith(".csv") else rows
 
 
-def arcgis(path, asked, hour=0):
+def socrata_3(path, asked, most=800):
+    """Version 3 orders the rows when it is asked for a page, and adds columns of its own."""
+    if "export" in path:
+        return as_csv(ROWS), 200, {"X-SODA2-Fields": json.dumps(list(ROWS[0]))}
+    size = min(int(asked.get("pageSize", most)), most)
+    start = (int(asked.get("pageNumber", 1)) - 1) * size
+    rows = in_order("pageNumber" in asked, start)[start : start + size]
+    own = [{":id": f"row-{start + at}", ":updated_at": "2026-03-02", **row} for at, row in enumerate(rows)]
+    return as_csv(rows) if path.endswith(".csv") else own
+
+
+def arcgis(path, asked, hour=0, inside=lambda _at: True):
+    """A page is cut from what the spatial index offers. Only then are the rows outside the filter dropped."""
+    kinds = {"FID": "OID", "region": "String", "date": "Date", "cases": "Integer"}
+    fields = [{"name": name, "type": f"esriFieldType{kind}"} for name, kind in kinds.items()]
+    if asked.get("f") == "json" and path == LAYER:
+        return {"maxRecordCount": 500, "fields": fields}
     if not path.endswith("/query") or asked.get("f") != "json" or "where" not in asked:
         return {"error": {"code": 400, "message": "Invalid query parameters.", "details": []}}
-    start, kinds = int(asked.get("resultOffset", 0)), {"FID": "OID", "region": "String", "date": "Date"}
-    rows = list(enumerate(in_order("FID" in asked.get("orderByFields", ""), start)))[start : start + 1000]
+    if asked.get("returnCountOnly") == "true":
+        return {"count": sum(map(inside, range(len(ROWS))))}
+    start, size = int(asked.get("resultOffset", 0)), min(int(asked.get("resultRecordCount", 500)), 500)
+    offered = list(enumerate(in_order("FID" in asked.get("orderByFields", ""), start)))[start : start + size]
+    names = list(kinds) if asked["outFields"] == "*" else asked["outFields"].split(",")
 
-    def moment(day):
-        return 1000 * int(datetime.fromisoformat(day).replace(tzinfo=UTC).timestamp() + 3600 * hour)
+    def feature(at, row):
+        moment = datetime.fromisoformat(row["date"]).replace(tzinfo=UTC).timestamp() + 3600 * hour
+        values = {**row, "FID": at, "date": 1000 * int(moment)}
+        return {"attributes": {name: values[name] for name in names}}
 
+    features = [feature(at, row) for at, row in offered if inside(at)]
     return {
-        "objectIdFieldName": "FID",
-        "fields": [{"name": name, "type": f"esriFieldType{kind}"} for name, kind in kinds.items()],
-        "features": [{"attributes": {**row, "FID": at, "date": moment(row["date"])}} for at, row in rows],
-        **({"exceededTransferLimit": True} if start + 1000 < len(ROWS) else {}),
+        **({"fields": [field for field in fields if field["name"] in names]} if features else {}),
+        "features": features,
+        **({"exceededTransferLimit": True} if start + size < len(ROWS) else {}),
     }
 
 
@@ -69,15 +92,20 @@ def ckan(_path, asked, **others):
     return {"success": True, "result": {"fields": fields, "records": records, "total": len(ROWS), **others}}
 
 
-def dhis2(path, asked):
+def dhis2(path, asked, largest_page=10**6):
+    """Events have no fixed order. Without paging they stop one past the server's limit, here 2,000."""
     page, size = int(asked.get("page", 1)), int(asked.get("pageSize", 50))
-    rows = ROWS[(page - 1) * size : page * size]
+    start = (page - 1) * size
+    rows = in_order(size >= len(ROWS), start)[start : start + min(size, largest_page)]
     pager = {"page": page, "pageSize": size, "total": len(ROWS), "pageCount": -(-len(ROWS) // size)}
     if asked.get("totalPages") == "false":
         pager = {"page": page, "pageSize": size, "isLastPage": page == pager["pageCount"]}
+    about = {} if asked.get("skipMeta") == "true" else {"pager": pager}
+    if asked.get("paging") == "false":
+        rows, about = ROWS[:2001], {}
     headers = [{"name": name[:2], "column": name} for name in ROWS[0]]
-    grid = {"headers": headers, "metaData": {"pager": pager}, "rows": [list(row.values()) for row in rows]}
-    return as_csv(rows) if path.endswith(".csv") else grid
+    grid = {"headers": headers, "metaData": about, "rows": [list(row.values()) for row in rows]}
+    return as_csv(rows) if path.endswith((".csv", ".xls")) else grid
 
 
 def linked(path, asked):
@@ -115,9 +143,14 @@ def test_every_row_of_a_paged_source_comes_once(pull):
     sources = [
         *((socrata, SOCRATA + end) for end in (".json", ".csv", ".csv?$limit=50000", ".json?$limit=7")),
         (socrata, f"{SOCRATA}.json?$order=date DESC"),
+        *((socrata_3, VIEW + end) for end in ("/query.json", "/query.csv", "/export.csv")),
+        (socrata_3, f"{VIEW}/query.json?pageNumber=1&pageSize=500"),
+        (lambda path, asked: socrata_3(path, asked, most=720), f"{VIEW}/query.csv"),
         *((arcgis, LAYER + end) for end in ("", "/query?where=cases>0&outFields=*&f=geojson")),
         *((ckan, CKAN + end) for end in ("", "&limit=5")),
         *((dhis2, EVENTS + end) for end in (".json", ".csv", "?totalPages=false&pageSize=720")),
+        *((dhis2, EVENTS + end) for end in (".xls", "?paging=false", ".json?skipMeta=true")),
+        (lambda path, asked: dhis2(path, asked | {"totalPages": "false"}), EVENTS),
         *((linked, f"/counts{end}") for end in (".csv", ".json")),
     ]
     for server, path in sources:
@@ -152,6 +185,11 @@ def test_what_cannot_be_had_whole_is_refused_with_the_reason(pull):
         ("cannot be paged", socrata, f"{SOCRATA}.json?$query=SELECT *"),
         ("cut the query's result", lambda p, a: ckan(p, a, records_truncated=True), f"{CKAN}&sql=SELECT"),
         ("asks for page 2", dhis2, f"{EVENTS}?page=2"),
+        ("asks for page 2", socrata_3, f"{VIEW}/query.json?pageNumber=2&pageSize=500"),
+        ("same page twice", lambda p, a: socrata_3(p, a | {"pageNumber": 1}), f"{VIEW}/query.csv"),
+        ("2,000 rows, and says that it has 2,160", lambda p, a: dhis2(p, a, largest_page=2000), EVENTS),
+        ("Add paging=false", lambda *_: as_csv(ROWS[:50]), "/api/tracker/events.csv"),
+        ("2,160 rows, and says that it has 9", lambda p, a: arcgis(p, a) | {"count": 9}, LAYER),
         ("Take limit= out", lambda *_: {"dataValues": [{"value": "1"}]}, "/api/dataValueSets?limit=1"),
         ("just the 50 rows", lambda *_: as_csv(ROWS[:50]), "/counts.csv?per_page=50"),
         ("50 of its 2,160", lambda *_: (ROWS[:50], 200, {"X-Total-Count": 2160}), "/counts"),
@@ -162,6 +200,29 @@ def test_what_cannot_be_had_whole_is_refused_with_the_reason(pull):
     for reason, server, path in sources:
         with pytest.raises(UnavailableError, match=reason):
             pull(server, path)
+
+
+@pytest.mark.parametrize("fields", ["*", "region,date,cases"])
+@pytest.mark.parametrize(
+    "inside",
+    [lambda at: at % 5 > 0, lambda at: not 400 < at < 1600, lambda at: at > 1200, lambda at: at % 400 == 0],
+    ids=["short pages", "empty pages", "empty first page", "nearly empty pages"],
+)
+def test_arcgis_rows_within_a_spatial_filter_come_once(pull, inside, fields):
+    path = f"{LAYER}/query?geometry=10,50,11,51&outFields={fields}"
+    wanted = [row for at, row in enumerate(ROWS) if inside(at)]
+    assert pull(lambda path, asked: arcgis(path, asked, inside=inside), path) == wanted
+
+
+def test_an_answer_from_a_stale_socrata_replica_is_asked_for_again_and_never_taken(pull, monkeypatch):
+    monkeypatch.setattr(web, "_PAUSES", (0, 0, None))
+    stale = as_csv(ROWS[:-36]), 200, {"X-SODA2-Data-Out-Of-Date": "true"}
+    for server, path in ((socrata, f"{SOCRATA}.csv"), (socrata_3, f"{VIEW}/query.csv")):
+        behind = cycle([True, True, False])
+        assert pull(lambda p, a, b=behind, s=server: stale if next(b) else s(p, a), path) == ROWS
+    for path in (f"{SOCRATA}.csv", "/api/views/abcd-1234/rows.csv"):
+        with pytest.raises(UnavailableError, match="out of date"):
+            pull(lambda *_: stale, path)
 
 
 def test_an_error_in_the_body_is_an_error_whatever_the_status(pull, monkeypatch):

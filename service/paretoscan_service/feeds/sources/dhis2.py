@@ -10,24 +10,30 @@ from typing import Any
 import httpx
 
 from paretoscan_service.definitions.errors import UnavailableError
-from paretoscan_service.feeds.sources.pages import CHANGED, Page
+from paretoscan_service.feeds.sources.pages import Page
 from paretoscan_service.feeds.sources.web import Answer, Web
 
-_PAGED_CSV = re.compile(r"(.*/analytics/\w+/query/\w{11})\.csv")
+_QUERY = re.compile(r"(.*/analytics/\w+/query/\w{11})(\.[\w+]+)?")
+_TRACKER_FILE = re.compile(r".*/api/(\d+/)?tracker/\w+\.csv(\.gz|\.zip)?")
 _OF_A_VALUE = ("dataElement", "period", "orgUnit", "categoryOptionCombo", "attributeOptionCombo", "value")
 _RENAMED = {"dx": "Element", "dataElement": "element"}
 """DHIS2's names for these begin with "data", which in several languages means a date."""
-_ROWS = 1000
+_MOST_ROWS = 10_000_000
+"""To ask of a server that gives no total."""
 
 
 def prepared(url: httpx.URL) -> httpx.URL:
-    """A query of events gives 50 at a time, and only its JSON says that there are more."""
-    paged = _PAGED_CSV.fullmatch(url.path)
-    url = url.copy_with(path=f"{paged[1]}.json") if paged else url
-    if re.search(r"/analytics/\w+/query/\w{11}(\.json)?$", url.path):
-        url = url.copy_remove_param("skipMeta")  # The pager is among the metadata.
-        return url if "pageSize" in url.params else url.copy_add_param("pageSize", _ROWS)
-    return url
+    """A query of events gives 50 at a time, and only the metadata of its JSON say how many there are.
+
+    With `paging=false` it stops at the server's limit, and says nothing.
+    """
+    unpaged = url.params.get("paging") == "false" or url.params.get("skipPaging") == "true"
+    if _TRACKER_FILE.fullmatch(url.path) and not unpaged:
+        raise UnavailableError("DHIS2's tracker gives one page of its rows. Add paging=false to the address")
+    if not (query := _QUERY.fullmatch(url.path)):
+        return url
+    url = url.copy_with(path=f"{query[1]}.json") if query[2] else url
+    return url.copy_remove_param("skipMeta").copy_remove_param("paging").copy_set_param("totalPages", "true")
 
 
 def recognises(first: Answer) -> bool:
@@ -38,25 +44,26 @@ def recognises(first: Answer) -> bool:
 
 
 def pages(web: Web, first: Answer) -> Iterator[Page]:
+    """All rows come in one page. Events cannot be sorted by their ids, and pages in any other order can
+    repeat some and skip as many.
+    """
     said = first.document
     if "dataValues" in said or _is_empty_set(first):
         yield _values(said.get("dataValues", []), first.url.params.get("limit"))
         return
-    total, number, rows = _pager(said).get("total"), _pager(said).get("page", 1), 0
-    if number != 1:
+    if (number := _pager(said).get("page", 1)) != 1:
         raise UnavailableError(f"the address asks for page {number}, and so leaves out rows. Take page= out")
-    while True:
-        page = _page(_grid(said))
-        rows += len(page.rows)
-        yield page
-        if not page.rows or not _has_more(_pager(said), len(page.rows)):
-            break
-        number += 1
-        said = web.get(first.url.copy_set_param("page", number)).document
-        if _pager(said).get("total") != total:
-            raise UnavailableError(CHANGED)
-    if total and rows != total:
-        raise UnavailableError(f"DHIS2 gave {rows:,} rows, and says that it has {total:,}")
+    if _is_partial(said):
+        size = _pager(said).get("total") or _MOST_ROWS
+        said = web.get(first.url.copy_set_param("pageSize", size)).document
+    page = _page(_grid(said))
+    if _is_partial(said):
+        total = _pager(said).get("total")
+        raise UnavailableError(
+            f"DHIS2 gave {len(page.rows):,} rows, and says that it has {f'{total:,}' if total else 'more'}. "
+            "Narrow the address, or have the server's limit on analytics records raised"
+        )
+    yield page
 
 
 def _is_empty_set(answer: Answer) -> bool:
@@ -72,12 +79,11 @@ def _pager(said: dict[str, Any]) -> dict[str, Any]:
     return said.get("pager") or (said.get("metaData") or {}).get("pager") or {}
 
 
-def _has_more(pager: dict[str, Any], rows: int) -> bool:
-    if "isLastPage" in pager:
-        return not pager["isLastPage"]
-    if "pageCount" in pager:
-        return bool(pager["page"] < pager["pageCount"])
-    return rows == pager.get("pageSize")
+def _is_partial(said: dict[str, Any]) -> bool:
+    pager, rows = _pager(said), len(_grid(said)["rows"])
+    if pager.get("total"):
+        return bool(rows != pager["total"])
+    return not pager["isLastPage"] if "isLastPage" in pager else rows == pager.get("pageSize")
 
 
 def _page(grid: dict[str, Any]) -> Page:

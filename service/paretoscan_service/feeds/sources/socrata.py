@@ -1,11 +1,12 @@
-"""Socrata's `/resource/abcd-1234` addresses, which give 1,000 rows and no sign that there are more.
+"""Socrata's `/resource/abcd-1234` and `/api/v3/views/abcd-1234/query`, which give no sign of further pages.
 
-See https://dev.socrata.com/docs/paging.html.
+See https://dev.socrata.com/docs/paging.html and https://dev.socrata.com/docs/queries/page.
 """
 
 import json
 import re
 from collections.abc import Iterator
+from itertools import count
 
 import httpx
 
@@ -16,19 +17,49 @@ from paretoscan_service.feeds.sources.web import Answer, Web
 _DEFAULT_ROWS = 1000
 _MOST_ROWS = 50_000
 """The largest page that every version of the API gives."""
+_NUMBERED = re.compile(r"/api/v3/views/\w{4}-\w{4}/query(\.(csv|json|geojson))?$")
+_EXPORT = re.compile(r"/views/\w{4}-\w{4}/(rows|export)(\.\w+)?$")
+_OF_THE_SERVER = (":version", ":created_at", ":updated_at")
+"""Version 3 adds these to each row. Their dates could be taken for those of the cases."""
 
 
 def prepared(url: httpx.URL) -> httpx.URL:
-    return url
+    """Version 3 puts the rows in a fixed order when it is asked for a page."""
+    if not _NUMBERED.search(url.path):
+        return url
+    if (number := url.params.get("pageNumber", "1")) != "1":
+        raise UnavailableError(
+            f"the address asks for page {number}, and so leaves out rows. Take pageNumber= out"
+        )
+    asked = url.params.get("pageSize", "")
+    size = max(int(asked), _DEFAULT_ROWS) if asked.isdecimal() else _MOST_ROWS
+    return url.copy_merge_params({"pageNumber": 1, "pageSize": size})
 
 
 def recognises(first: Answer) -> bool:
     is_resource = re.search(r"/(resource|api/id)/\w{4}-\w{4}(\.(csv|json|geojson))?$", first.url.path)
-    is_socrata = bool(is_resource) or "X-SODA2-Fields" in first.response.headers
+    says_so = "X-SODA2-Fields" in first.response.headers and not _EXPORT.search(first.url.path)
+    is_socrata = bool(is_resource or _NUMBERED.search(first.url.path)) or says_so
     return is_socrata and _is_table(first) and "next" not in first.response.links
 
 
 def pages(web: Web, first: Answer) -> Iterator[Page]:
+    return (_by_number if _NUMBERED.search(first.url.path) else _by_offset)(web, first)
+
+
+def _by_number(web: Web, first: Answer) -> Iterator[Page]:
+    """A first page that is short may be the last, or the most that the server gives. The next one tells."""
+    page = _page(first)
+    size = len(page.rows)
+    for number in count(2):
+        names = [name for name in page.names if name not in _OF_THE_SERVER]
+        yield Page([{name: row[name] for name in names if name in row} for row in page.rows], names, ":id")
+        if not page.rows or len(page.rows) < size:
+            return
+        page = _later_page(web, first, page, {"pageNumber": number, "pageSize": size})
+
+
+def _by_offset(web: Web, first: Answer) -> Iterator[Page]:
     """A `$limit` in the address is taken as the size of a page, and never cuts the rows short."""
     page, given = _page(first), first.url.params
     if "$query" in given:
@@ -40,14 +71,16 @@ def pages(web: Web, first: Answer) -> Iterator[Page]:
     order = ",".join(filter(None, [given.get("$order"), _unique_order(given, page)]))
     offset = int(given.get("$offset", 0))
     while page.rows:
-        answer = web.get(
-            first.url.copy_merge_params({"$order": order, "$limit": _MOST_ROWS, "$offset": offset})
-        )
-        if _version(answer) != _version(first):
-            raise UnavailableError(CHANGED)
-        page = _page(answer, page)
+        page = _later_page(web, first, page, {"$order": order, "$limit": _MOST_ROWS, "$offset": offset})
         offset += len(page.rows)
         yield page
+
+
+def _later_page(web: Web, first: Answer, earlier: Page, asked: dict[str, str | int]) -> Page:
+    answer = web.get(first.url.copy_merge_params(asked))
+    if _version(answer) != _version(first):
+        raise UnavailableError(CHANGED)
+    return _page(answer, earlier)
 
 
 def _is_table(answer: Answer) -> bool:

@@ -27,7 +27,7 @@ for _name in ("httpx", "httpcore"):
 
 _MOST_REDIRECTS = 5
 _PAUSES = (1.0, 2.0, 4.0, 8.0, None)
-"""Seconds to wait for a busy server that does not say how long."""
+"""Seconds to wait for a server that is busy or behind, and does not say how long."""
 _NAME = "The pulled file"
 _JSON_START = re.compile(rb'(\xef\xbb\xbf)?\s*(\{\s*["}]|\[\s*[\[{\]])')
 
@@ -40,6 +40,11 @@ class Answer:
     @property
     def url(self) -> httpx.URL:
         return self.response.url
+
+    @property
+    def is_out_of_date(self) -> bool:
+        """Socrata's replicas answer 200 while they lag behind an update. Another try may reach another."""
+        return bool(self.response.headers.get("X-SODA2-Data-Out-Of-Date", "").lower() == "true")
 
     @cached_property
     def document(self) -> Any:
@@ -83,7 +88,16 @@ class Web:
         self._size = 0
 
     def get(self, url: httpx.URL) -> Answer:
-        """A whole answer that reports no error."""
+        """A whole answer that reports no error, from a server that is up to date."""
+        for pause in _PAUSES:
+            if not (answer := self._when_free(url)).is_out_of_date:
+                return answer
+            if pause is None or time.monotonic() + pause > self._deadline:
+                break
+            self._abandoned.wait(pause)
+        raise UnavailableError("Socrata answered from a copy that it says is out of date. Try again later")
+
+    def _when_free(self, url: httpx.URL) -> Answer:
         for pause in _PAUSES:
             answer = self._followed(url)
             if pause is None or (wait := _wait_asked(answer, pause)) is None:
