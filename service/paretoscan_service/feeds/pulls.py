@@ -2,21 +2,24 @@
 
 import logging
 import tempfile
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from datetime import datetime, timedelta
 from pathlib import Path
 
-from sqlalchemy import select
+from sqlalchemy import select, update
 from sqlalchemy.orm import Session
 
 from paretoscan.terms.errors import InputError
 from paretoscan_service.alerts import announce
-from paretoscan_service.definitions.errors import StateError, UnavailableError
+from paretoscan_service.definitions.errors import HeldError, StateError, UnavailableError
+from paretoscan_service.definitions.options import StreamOptions
 from paretoscan_service.feeds.deliveries import Delivery
 from paretoscan_service.feeds.imports import Receipt, import_counts
 from paretoscan_service.feeds.sources import fetch
 from paretoscan_service.feeds.streams import get_stream
-from paretoscan_service.store.database import OUTAGES, Database
+from paretoscan_service.store.database import OUTAGES, Database, outage_reason
 from paretoscan_service.store.tables import Hold, Stream
 
 log = logging.getLogger(__name__)
@@ -25,13 +28,46 @@ RETRIES = (timedelta(seconds=30), timedelta(minutes=2), timedelta(minutes=10))
 """The waits before a pull is given up until its next slot."""
 
 
-def pull_counts(session: Session, name: str, now: datetime) -> Receipt | Hold:
-    definition = get_stream(session, name).definition
+Deliver = Callable[[Session, datetime], Receipt | Hold]
+
+
+@contextmanager
+def pull_by_hand(database: Database, name: str, *, dry_run: bool = False) -> Iterator[Deliver]:
+    """Fetch, and give the block a function that imports the counts.
+
+    A failure stays as the stream's trouble until a delivery comes. It alerts nobody and leaves the schedule
+    alone, since the caller is told.
+    """
+    with database.transaction() as session:
+        definition = get_stream(session, name).definition
     if not definition.pulls:
         raise StateError(f'The stream "{name}" has nowhere to pull from. Give it --url or --sql-url.')
+    try:
+        with _fetched(name, definition) as deliver:
+            yield deliver
+    except Exception as error:
+        if not (dry_run or isinstance(error, HeldError)):
+            with database.transaction() as session:
+                session.execute(update(Stream).filter_by(name=name).values(error=_reason(error)))
+        raise
+
+
+@contextmanager
+def _fetched(name: str, definition: StreamOptions) -> Iterator[Deliver]:
+    """No transaction may be open: a server can end one that is idle for as long as a download takes."""
+
+    def deliver(session: Session, now: datetime) -> Receipt | Hold:
+        if _source(get_stream(session, name, lock=True).definition) != _source(definition):
+            raise StateError(f'The stream "{name}" got another source during the pull. Pull again.')
+        return import_counts(session, name, Delivery(fetched.file, empty=fetched.empty), now, pulled=True)
+
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
         fetched = fetch(definition, Path(folder, "pull"))
-        return import_counts(session, name, Delivery(fetched.file, empty=fetched.empty), now, pulled=True)
+        yield deliver
+
+
+def _source(definition: StreamOptions) -> tuple[str | None, ...]:
+    return definition.url, definition.sql_url, definition.query
 
 
 def due_pulls(session: Session, now: datetime) -> list[str]:
@@ -47,20 +83,31 @@ def pull_due(database: Database, now: datetime) -> None:
 
 
 def _pull_if_due(database: Database, name: str, now: datetime) -> None:
-    with database.try_lock(f"pull {name}") as held, database.transaction() as session:
-        if not held or name not in due_pulls(session, now):
-            return
+    """While the database is down, a failure cannot be recorded, so the pull stays due and loses no try.
+
+    Any other fault of the database counts, or one that this delivery always meets would repeat unseen.
+    """
+    due = select(Stream).where(Stream.name == name, Stream.next_pull_time <= now)
+    with database.try_lock(f"pull {name}") as held:
+        with database.transaction() as session:
+            if not held or (stream := session.scalar(due)) is None:
+                return
         try:
-            with session.begin_nested():
-                pull_counts(session, name, now)
-        except OUTAGES:
-            raise
+            with _fetched(name, stream.definition) as deliver, database.transaction() as session:
+                deliver(session, now)
+                _await_next_slot(get_stream(session, name), now)
         except Exception as error:
-            if not isinstance(error, InputError | UnavailableError):
+            if not isinstance(error, (InputError, UnavailableError, *OUTAGES)):
                 log.exception('The pull of the stream "%s" failed unexpectedly', name)
-            _record_failure(session, get_stream(session, name, lock=True), str(error), now)
-        else:
-            _await_next_slot(get_stream(session, name, lock=True), now)
+            with database.transaction() as session:
+                if stream := session.scalar(due.with_for_update(key_share=True)):
+                    _record_failure(session, stream, _reason(error), now)
+
+
+def _reason(error: Exception) -> str:
+    if isinstance(error, OUTAGES):
+        return f"The daemon's database did not take the pulled counts: {outage_reason(error)}"
+    return str(error)
 
 
 def _record_failure(session: Session, stream: Stream, reason: str, now: datetime) -> None:

@@ -7,6 +7,7 @@ import grpc
 import pytest
 
 from paretoscan_service.feeds.pulls import RETRIES
+from paretoscan_service.v1.streams_pb2 import UpdateStreamRequest
 from tests.harness import table
 
 DAY = "2026-03-01"
@@ -55,6 +56,72 @@ def test_a_failing_pull_is_retried_then_alerts_and_waits_for_its_next_slot(site,
     site.tick(days=1)
     assert current(site) == [("A1", DAY, 5)]
     assert site.sql("SELECT error FROM streams") == [(None,)]
+
+
+def troubles(site):
+    return [one["title"] for one in site.cli("status", "--format", "json", status=1).json["trouble"]]
+
+
+@pytest.mark.parametrize("answer", [("", 500), ("Down for maintenance", 200), (table(DAY, Z9=5), 200)])
+def test_a_pull_by_hand_that_fails_is_trouble_until_a_delivery_comes(site, loopback, answer):
+    site.add_grid(url=f"http://{loopback.host}/counts.csv", schedule="0 13 * * *")
+    schedule = site.sql("SELECT next_pull_time, pull_failures FROM streams")
+    loopback.give(*answer)
+    status = 1 if answer[1] == 500 else 2
+    site.cli("streams", "pull", "flu", "--dry-run", status=status)
+    site.cli("status")
+    site.cli("streams", "pull", "flu", status=status)
+    assert troubles(site) == ["A delivery to flu failed"]
+    assert site.sql("SELECT next_pull_time, pull_failures FROM streams") == schedule
+    loopback.give(table(DAY, A1=5))
+    site.cli("streams", "pull", "flu")
+    site.cli("status")
+
+
+def test_no_transaction_is_open_during_a_download(site, loopback):
+    def answer(handler):
+        idle = (
+            "SELECT query FROM pg_stat_activity WHERE datname = current_database() AND state LIKE 'idle in%'"
+        )
+        open_transactions.append(site.sql(idle))
+        handler.reply(200, table(DAY, A1=len(open_transactions)))
+
+    open_transactions, loopback.answer = [], answer
+    site.add_grid(url=f"http://{loopback.host}/counts.csv", schedule="0 13 * * *")
+    site.tick(hours=1)
+    site.cli("streams", "pull", "flu")
+    assert (open_transactions, current(site)) == ([[], []], [("A1", DAY, 2)])
+
+
+def test_a_pull_whose_import_the_database_always_ends_alerts_and_lets_the_run_go_on(site, loopback):
+    site.add_grid(url=f"http://{loopback.host}/counts.csv", schedule="0 13 * * *")
+    site.deliver(table(DAY, A1=5))
+    site.add_job(schedule="0 13 * * *", replicates=0)
+    with site.database.engine.begin() as connection:
+        connection.exec_driver_sql(
+            "CREATE FUNCTION cut() RETURNS trigger LANGUAGE plpgsql AS $$ BEGIN RAISE 'idle too long' USING "
+            "ERRCODE = 'idle_in_transaction_session_timeout'; END $$;"
+            "CREATE TRIGGER cut BEFORE INSERT ON imports EXECUTE FUNCTION cut()"
+        )
+    loopback.give(table(DAY, A1=6))
+    for _ in range(len(RETRIES) + 1):
+        site.tick(hours=1)
+    ((error,),) = site.sql("SELECT error FROM streams")
+    assert error == "The daemon's database did not take the pulled counts: idle too long"
+    assert site.sql("SELECT kind FROM alerts") == [("feed_failed",)]
+    assert site.sql("SELECT state, total_cases FROM runs") == [("succeeded", 5)]
+
+
+def test_counts_from_a_source_that_was_replaced_during_the_download_are_not_imported(site, loopback):
+    def answer(handler):
+        site.client.streams.UpdateStream(moved)
+        handler.reply(200, table(DAY, A1=5))
+
+    moved = UpdateStreamRequest(stream={"name": "flu", "options": {"url": f"http://{loopback.host}/new.csv"}})
+    loopback.answer = answer
+    site.add_grid(url=f"http://{loopback.host}/counts.csv")
+    assert "another source" in site.cli("streams", "pull", "flu", status=2).err
+    assert current(site) == []
 
 
 def test_a_server_that_trickles_is_timed_out_and_a_cut_file_is_not_imported(site, loopback):

@@ -11,7 +11,7 @@ from paretoscan_service.definitions.errors import HeldError
 from paretoscan_service.feeds import holds, imports, members, streams
 from paretoscan_service.feeds.coverage import is_stale
 from paretoscan_service.feeds.deliveries import Delivery
-from paretoscan_service.feeds.pulls import pull_counts
+from paretoscan_service.feeds.pulls import pull_by_hand
 from paretoscan_service.jobs.scanning.jobs import update_families
 from paretoscan_service.server.api.handlers import Context, Handlers, paging
 from paretoscan_service.server.api.uploads import row_errors, uploads
@@ -66,9 +66,12 @@ class Streams(Handlers, StreamServiceServicer):
             )
 
     def PullCounts(self, request: pb.PullCountsRequest, context: Context) -> pb.ImportCountsResponse:
-        return self._receive(
-            lambda session: pull_counts(session, request.stream, self.now()), request.validate_only
-        )
+        dry_run = request.validate_only
+        try:
+            with pull_by_hand(self.runtime.database, request.stream, dry_run=dry_run) as deliver:
+                return self._apply(lambda session: deliver(session, self.now()), dry_run)
+        except BadRowsError as error:
+            return pb.ImportCountsResponse(row_errors=row_errors(error))
 
     def ListImports(self, request: pb.ListImportsRequest, context: Context) -> pb.ListImportsResponse:
         with self.transaction() as session:
@@ -102,16 +105,21 @@ class Streams(Handlers, StreamServiceServicer):
         self, deliver: Callable[[Session], imports.Receipt | Hold], validate_only: bool
     ) -> pb.ImportCountsResponse:
         try:
-            with self.transaction(validate_only) as session:
-                receipt = deliver(session)
-                update_families(session, self.now())
-                if isinstance(receipt, Hold):
-                    foreseen = f"{receipt.source} would be held for review. {' '.join(receipt.reasons)}"
-                    refusal = HeldError(foreseen if validate_only else receipt.explanation)
-                else:
-                    made = to_message(pb.Import, receipt.counts_import)
+            return self._apply(deliver, validate_only)
         except BadRowsError as error:
             return pb.ImportCountsResponse(row_errors=row_errors(error))
+
+    def _apply(
+        self, deliver: Callable[[Session], imports.Receipt | Hold], validate_only: bool
+    ) -> pb.ImportCountsResponse:
+        with self.transaction(validate_only) as session:
+            receipt = deliver(session)
+            update_families(session, self.now())
+            if isinstance(receipt, Hold):
+                foreseen = f"{receipt.source} would be held for review. {' '.join(receipt.reasons)}"
+                refusal = HeldError(foreseen if validate_only else receipt.explanation)
+            else:
+                made = to_message(pb.Import, receipt.counts_import)
         if isinstance(receipt, Hold):
             raise refusal  # Only now that the hold and its alert are committed.
         if validate_only and not receipt.repeated:
