@@ -80,7 +80,8 @@ def _must_wait() -> ColumnElement[bool]:
 def _call(address: str) -> str | None:
     """Returns what went wrong, without the address. A redirect may lead to a sign-in page, so it fails."""
     try:
-        with httpx.stream("GET", credentials.expand_address(address), timeout=_TIMEOUT_SECONDS) as response:
+        url, authorities = credentials.expand_address(address), credentials.trusted_authorities()
+        with httpx.stream("GET", url, timeout=_TIMEOUT_SECONDS, verify=authorities) as response:
             return None if response.is_success else f"It answered with HTTP status {response.status_code}."
     except InputError as error:
         return str(error)

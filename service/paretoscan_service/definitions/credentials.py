@@ -1,12 +1,18 @@
-"""Credentials. An address holds `${NAME}`, and the daemon's environment gives its value when used."""
+"""Credentials: ours, which the daemon's environment gives for `${NAME}`, and those of the servers we call."""
 
 import os
 import re
 from collections.abc import Iterable
+from contextlib import suppress
+from functools import cache
+from typing import TYPE_CHECKING
 from urllib.parse import quote, unquote
 
 from paretoscan.terms.errors import InputError
 from paretoscan_service.definitions.errors import StateError
+
+if TYPE_CHECKING:
+    from ssl import SSLContext
 
 _REFERENCE = re.compile(r"\$\{([A-Za-z_]\w*)\}")
 _PASSWORD = re.compile(r"://[^/:?#\[]*:(?!\d*(?:[/?#]|$))([^@]*)@")
@@ -25,6 +31,13 @@ _HARMLESS_NAME = re.compile(
     r"|^(page|next)_token$"
 )
 """These name a file, a column or a page."""
+
+_SYSTEM_BUNDLES = (
+    "/etc/ssl/certs/ca-certificates.crt",  # Debian, Ubuntu, Alpine, Arch
+    "/etc/pki/ca-trust/extracted/pem/tls-ca-bundle.pem",  # Red Hat, Fedora
+    "/etc/ssl/ca-bundle.pem",  # SUSE
+)
+"""For a Python that brings its own OpenSSL, as conda's does, and so does not find them."""
 
 
 def has_reference(text: str) -> bool:
@@ -90,7 +103,26 @@ def conceal(message: str, templates: Iterable[str | None]) -> str:
     return message
 
 
+@cache
+def trusted_authorities() -> "SSLContext":
+    """The public authorities and the system's, unless `SSL_CERT_FILE` or `SSL_CERT_DIR` names others."""
+    import httpx
+
+    context = httpx.create_ssl_context()
+    if not (os.environ.get("SSL_CERT_FILE") or os.environ.get("SSL_CERT_DIR")):
+        context.load_default_certs()
+        for bundle in _SYSTEM_BUNDLES:
+            with suppress(OSError):
+                context.load_verify_locations(bundle)
+    return context
+
+
 def _value(name: str) -> str:
+    if name == "PGPASSWORD":
+        raise StateError(
+            "${PGPASSWORD} is the password of the daemon's own database, and is sent nowhere else. Put this "
+            "address's secret in a variable of its own."
+        )
     if not os.environ.get(name):
         raise StateError(
             f"${{{name}}} is not set in the daemon's environment. Set it, and restart the daemon."

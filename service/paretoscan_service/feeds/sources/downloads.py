@@ -7,6 +7,7 @@ from pathlib import Path
 import httpx
 import pyarrow.csv
 
+from paretoscan_service.definitions.credentials import trusted_authorities
 from paretoscan_service.definitions.errors import UnavailableError
 from paretoscan_service.definitions.options import StreamOptions
 from paretoscan_service.feeds.sources import arcgis, ckan, dhis2, socrata
@@ -31,7 +32,7 @@ _PAGE_SIZES = {
 
 def download(definition: StreamOptions, path: Path, abandoned: threading.Event) -> bool:
     """False if the server said in JSON that it has no rows, so that there is no file to read."""
-    with httpx.Client(timeout=definition.timeout_seconds) as client:
+    with httpx.Client(timeout=definition.timeout_seconds, verify=trusted_authorities()) as client:
         web = Web(client, definition, abandoned)
         url = web.url
         for publisher in _PUBLISHERS:

@@ -1,38 +1,63 @@
-"""Writes the result of a stream's SQL query as CSV."""
+"""Runs a stream's SQL query in a process that has none of the daemon's own ways into PostgreSQL.
 
-import csv
+libpq fills in whatever an address leaves out from the `PG*` variables and from files in the home folder, and
+no argument turns all of that off. See https://www.postgresql.org/docs/current/libpq-envars.html.
+"""
+
+import json
+import os
+import subprocess
+import sys
 import threading
-from datetime import datetime
 from pathlib import Path
-from typing import Any
-
-from sqlalchemy import NullPool, create_engine, func, make_url, select
 
 from paretoscan.inputs import limits
 from paretoscan_service.definitions.credentials import expand_address
+from paretoscan_service.definitions.errors import UnavailableError
 from paretoscan_service.definitions.options import StreamOptions
 
+_PROGRAM = Path(__file__).with_name("query_process.py")
+_CHECKS_OF_THE_SERVER = (
+    *("PGSSLMODE", "PGSSLROOTCERT", "PGSSLCRL", "PGSSLCRLDIR", "PGSSLMINPROTOCOLVERSION"),
+    *("PGCHANNELBINDING", "PGREQUIREAUTH"),
+)
+"""These tell a source nothing, and without them its own password could go to an impostor."""
+_PLACES_OF_SERVICES = ("PGSERVICEFILE", "PGSYSCONFDIR")
+"""These are read only for an address that names a service."""
 
-def query(definition: StreamOptions, path: Path, abandoned: threading.Event) -> bool:
+
+def query(definition: StreamOptions, path: Path, _abandoned: threading.Event) -> bool:
     """Always True: a result without rows still has its header, which the reader checks."""
     assert definition.sql_url is not None
-    assert definition.query is not None
-    url = make_url(expand_address(definition.sql_url))
-    postgres = url.get_backend_name() in ("postgres", "postgresql")
-    engine = create_engine(url.set(drivername="postgresql+psycopg") if postgres else url, poolclass=NullPool)
-    with engine.connect() as connection, path.open("w", encoding="utf-8", newline="") as file:
-        if postgres:
-            connection.exec_driver_sql("SET TRANSACTION READ ONLY")
-            for name, value in _settings(definition).items():
-                connection.execute(select(func.set_config(name, value, True)))
-        plain = connection.execution_options(no_parameters=True, stream_results=True)
-        rows = plain.exec_driver_sql(definition.query)
-        writer = csv.writer(file)
-        writer.writerow(rows.keys())
-        while not abandoned.is_set() and (batch := rows.fetchmany(10_000)):
-            writer.writerows(map(_cell, row) for row in batch)
-            limits.check_size("The query's result", file.tell())
+    task = {
+        "address": expand_address(definition.sql_url),
+        "query": definition.query,
+        "settings": _settings(definition),
+        "path": str(path),
+        "most_bytes": limits.MAX_BYTES,
+    }
+    try:
+        done = subprocess.run(
+            [sys.executable, "-P", _PROGRAM],
+            input=json.dumps(task).encode(),  # Other users could see an argument.
+            capture_output=True,
+            env=_environment(absent=path.with_name("absent")),
+            timeout=definition.timeout_seconds,
+        )
+    except subprocess.TimeoutExpired:
+        raise TimeoutError from None
+    if done.returncode:
+        reason = done.stdout.decode(errors="replace")
+        raise UnavailableError(reason or f"the query's process ended with the status {done.returncode}")
+    limits.check_size("The query's result", path.stat().st_size)
     return True
+
+
+def _environment(absent: Path) -> dict[str, str]:
+    """A file that is absent stands in for `~/.pgpass` and the client certificate. An address overrules it."""
+    passed = (*_CHECKS_OF_THE_SERVER, *_PLACES_OF_SERVICES)
+    kept = {name: value for name, value in os.environ.items() if not name.startswith("PG") or name in passed}
+    return kept | {"PGPASSFILE": str(absent), "PGSSLCERT": str(absent)}
 
 
 def _settings(definition: StreamOptions) -> dict[str, str]:
@@ -42,10 +67,3 @@ def _settings(definition: StreamOptions) -> dict[str, str]:
     """
     zone = {"TimeZone": definition.timezone} if "timezone" in definition.given() else {}
     return {"statement_timeout": str(int(definition.timeout_seconds * 1000) + 1000), **zone}
-
-
-def _cell(value: Any) -> Any:
-    """A moment keeps its offset, so that the reader can tell a day's midnight from the time of a visit."""
-    if isinstance(value, datetime):
-        return value.isoformat() if value.tzinfo else value.date()
-    return value
