@@ -149,7 +149,8 @@ def _lines(messages: Iterator[Any]) -> Response:
         except RefusedError as error:
             yield encoding.to_json(_error(error))
 
-    response = Response(lines(), mimetype=openapi.LINES)
+    # Without this header, nginx holds lines back until its buffer is full.
+    response = Response(lines(), mimetype=openapi.LINES, headers={"X-Accel-Buffering": "no"})
     response.call_on_close(messages.close)  # type: ignore[attr-defined]
     return response
 

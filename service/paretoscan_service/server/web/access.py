@@ -8,6 +8,7 @@ from flask.typing import ResponseReturnValue
 from sqlalchemy.orm import Session
 
 from paretoscan_service.definitions.errors import PermissionDeniedError, UnauthenticatedError
+from paretoscan_service.server.web.guards import is_secure
 from paretoscan_service.store.access import audit, tokens
 from paretoscan_service.store.access.roles import Right
 
@@ -123,10 +124,8 @@ def sign_in() -> ResponseReturnValue:
         ("/?", "/signals", "/runs", "/jobs", "/streams", "/setup")
     )
     response = redirect(target if is_ours else url_for("today.page"), 303)
-    # Behind a proxy the request is plain HTTP, but the browser tells how it sent the form.
-    secure = request.is_secure or request.headers.get("Origin", "").startswith("https:")
     if secret:
-        response.set_cookie(_COOKIE, secret, httponly=True, samesite="Lax", secure=secure)
+        response.set_cookie(_COOKIE, secret, httponly=True, samesite="Lax", secure=is_secure())
     else:
         response.delete_cookie(_COOKIE)
     return response

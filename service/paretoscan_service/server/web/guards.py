@@ -59,6 +59,12 @@ def check_program() -> None:
         abort(403, "A page of another site cannot change anything here. Nothing was done.")
 
 
+def is_secure() -> bool:
+    """Behind a proxy the request is plain HTTP, but the proxy or the browser tells how it was sent."""
+    told = (request.headers.get(name, "") for name in ("X-Forwarded-Proto", "Origin"))
+    return request.is_secure or any(value.startswith("https") for value in told)
+
+
 def only_reads() -> bool:
     return request.method in ("GET", "HEAD", "OPTIONS")
 
@@ -73,5 +79,5 @@ def _is_from_another_site() -> bool:
 def protect(response: Response, policy: str) -> Response:
     response.headers.update({**_HEADERS, "Content-Security-Policy": f"{policy}; {_POLICY}"})
     if "form_token" in g and _COOKIE not in request.cookies:
-        response.set_cookie(_COOKIE, g.form_token, httponly=True, samesite="Lax", secure=request.is_secure)
+        response.set_cookie(_COOKIE, g.form_token, httponly=True, samesite="Lax", secure=is_secure())
     return response

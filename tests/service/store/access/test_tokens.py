@@ -3,7 +3,6 @@
 import re
 import socket
 import ssl
-import subprocess
 from datetime import timedelta
 
 import grpc
@@ -62,12 +61,8 @@ def test_open_address_needs_both_tls_and_tokens_or_a_proxy():
     check_exposure("--listen", "[::1]:1", tls=False, tokens=False, proxy=False)
 
 
-def test_daemon_with_tls_and_a_first_token_serves_api_and_metrics(serve, database, tmp_path):
-    cert, key, url = tmp_path / "cert.pem", tmp_path / "key.pem", database.url.render_as_string()
-    request = "req -x509 -newkey rsa:2048 -nodes -subj /CN=test -addext subjectAltName=IP:127.0.0.1"
-    subprocess.run(
-        ["openssl", *request.split(), "-out", cert, "-keyout", key], check=True, capture_output=True
-    )
+def test_daemon_with_tls_and_a_first_token_serves_api_and_metrics(serve, database, certificate):
+    (cert, key), url = certificate, database.url.render_as_string()
     daemon = serve("--database", url, "--tls-cert", cert, "--tls-key", key, "--require-tokens").ready()
     assert "paretoscan tokens bootstrap" in daemon.log.read_text()
     secret = command("tokens", "bootstrap", "first", "--database", url).out.strip()
