@@ -2,7 +2,9 @@
 
 import difflib
 import logging
+import os
 import re
+import ssl
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -10,6 +12,7 @@ import apprise
 from apprise.attachment.memory import AttachMemory
 from apprise.manager_plugins import NotificationManager
 from apprise.plugins.email import NotifyEmail
+from apprise.utils.parse import parse_urls
 
 from paretoscan.terms.errors import InputError
 from paretoscan_service.alerts.mail import Picture, as_html
@@ -20,6 +23,9 @@ logging.getLogger("urllib3").setLevel(logging.ERROR)  # So do the warnings of th
 
 _STAND_IN = "reference0"
 _LONGEST_SUBJECT = 200
+_ANSWER_SECONDS = 30.0
+_LONGEST_SEND_SECONDS = 300
+"""For all the parts and recipients of one message to one address."""
 
 
 class Message(NamedTuple):
@@ -77,7 +83,7 @@ def send(address: str, message: Message) -> str | None:
         if not (sender := _sender(credentials.expand_address(address))):
             return f"{address} is not an address that Apprise knows."
         with sender.notify(notify_type=kind, **_parts(sender[0], message)) as sent:
-            return None if sent else f"{address} did not take it{_reason(sent)}."
+            return None if sent else f"{address} did not take it{_reason(sender[0], sent)}."
     except InputError as error:
         return str(error)
     except Exception as error:  # Raised, it would hold up every later alert. Its text may quote a secret.
@@ -99,19 +105,39 @@ def _parts(target: Any, message: Message) -> dict[str, Any]:
     }
 
 
-def _reason(outcome: apprise.AppriseResult) -> str:
+def _reason(target: Any, outcome: apprise.AppriseResult) -> str:
     """In our own words, because Apprise's can quote a secret."""
     said = " ".join(entry.message for entry in outcome.logs())
     if status := re.search(r"error=(\d{3})\b", said):
         return f": it answered with HTTP status {status[1]}"
-    return ": the connection failed" if "connection error" in said.lower() else ""
+    if "connection error" not in said.lower():
+        return ""
+    if isinstance(target, NotifyEmail):
+        return ": the connection, its certificate or the password failed"
+    return ": the connection or its certificate failed, or no answer came in time"
 
 
 def _sender(address: str) -> apprise.Apprise:
     """Left to itself, Apprise can report success for a redirect to a sign-in page, or an optional failure."""
-    sender = apprise.Apprise(asset=apprise.AppriseAsset(http_redirects=False))
-    if not sender.add(address):
+    asset = apprise.AppriseAsset(http_redirects=False, service_timeout=_LONGEST_SEND_SECONDS)
+    sender = apprise.Apprise(asset=asset)
+    if not sender.add([_with_one_query(one) for one in parse_urls(address)]):
         sender.clear()
     for target in sender:
         target.optional = False
+        # Apprise waits 4 seconds. A receiver that is slower takes the alert, and would get it at each retry.
+        if not re.search("[?&]rto=", address):
+            target.socket_read_timeout = _ANSWER_SECONDS
+        if isinstance(target, NotifyEmail) and not re.search("[?&]cto=", address):
+            target.socket_connect_timeout = _ANSWER_SECONDS  # For mail, this limits each answer too.
+        if target.verify_certificate and not os.environ.keys() & {"REQUESTS_CA_BUNDLE", "CURL_CA_BUNDLE"}:
+            # It goes to `requests`, which would otherwise trust none of an intranet's own authorities.
+            authorities: Any = ssl.get_default_verify_paths().cafile
+            target.verify_certificate = authorities or True
     return sender
+
+
+def _with_one_query(address: str) -> str:
+    """Who adds an option to `${URL}` cannot see whether it has a query, so both ? and & are taken."""
+    first, *options = re.split("[?&](?=(?:overflow|rto|cto)=)", address)
+    return f"{first}{'&' if '?' in first else '?'}{'&'.join(options)}" if options else first

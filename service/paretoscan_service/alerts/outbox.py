@@ -2,12 +2,13 @@
 
 import json
 import logging
+import time
 from collections.abc import Iterable
 from datetime import datetime, timedelta
 from functools import cache
 from urllib.parse import quote
 
-from sqlalchemy import select
+from sqlalchemy import select, tuple_
 from sqlalchemy.dialects.postgresql import insert
 from sqlalchemy.orm import Session
 
@@ -16,7 +17,9 @@ from paretoscan_service.alerts.facts import Facts
 from paretoscan_service.alerts.mail import Picture, pictures_of
 from paretoscan_service.alerts.wording import worded
 from paretoscan_service.definitions.errors import StateError
-from paretoscan_service.store.database import Database
+from paretoscan_service.store.access.small_counts import hide_in_notice
+from paretoscan_service.store.database import OUTAGES, Database
+from paretoscan_service.store.frozen import unlock_if_frozen
 from paretoscan_service.store.paging import FIRST_PAGE, Page, Paging, read_page
 from paretoscan_service.store.tables import Alert, Job
 
@@ -24,6 +27,10 @@ log = logging.getLogger(__name__)
 
 FIRST_RETRY = timedelta(seconds=10)
 LONGEST_RETRY = timedelta(hours=1)
+PATIENCE_SECONDS = 5.0
+"""An address whose failures have taken longer is left for the next round, so that it holds up no other."""
+LONGEST_SENDING = timedelta(hours=1)
+"""For a transaction that waits on receivers. A server's shorter limit would undo the record of each send."""
 
 
 def queue_alert(
@@ -42,15 +49,18 @@ def queue_alert(
 
 def send_due(database: Database, now: datetime, hide_under: int = 0, public_url: str = "") -> None:
     """Send what is due. A crash just after sending repeats that alert; nothing loses one."""
-    due = select(Alert).where(Alert.due_time <= now).order_by(Alert.id).limit(1)
-    unreachable: dict[str, str] = {}
+    due = select(Alert).where(Alert.due_time <= now).order_by(Alert.due_time, Alert.id).limit(1)
+    wasted: dict[str, float] = {}
+    rest = due
     while True:
         with database.transaction() as session:
-            alert = session.scalar(due.with_for_update(skip_locked=True))
+            alert = session.scalar(rest.with_for_update(skip_locked=True))
             if alert is None:
                 return
+            rest = due.where(tuple_(Alert.due_time, Alert.id) > (alert.due_time, alert.id))
+            unlock_if_frozen(session, LONGEST_SENDING)
             message = _message(session, alert, hide_under, public_url)
-            _attempt(alert, message, _addresses(session, alert), unreachable, now)
+            _attempt(alert, message, _addresses(session, alert), wasted, now)
 
 
 def send_test(job: Job) -> list[tuple[str, str | None]]:
@@ -78,7 +88,14 @@ def _addresses(session: Session, alert: Alert) -> list[str]:
 
 
 def _message(session: Session, alert: Alert, hide_under: int, public_url: str) -> Message:
-    title, body = worded(session, alert, hide_under)
+    try:
+        with session.begin_nested():
+            title, body = worded(session, alert, hide_under)
+    except OUTAGES:
+        raise
+    except Exception:  # Raised, it would hold up every later alert.
+        log.exception("Alert %d could not be worded", alert.id)
+        title, body = f"{alert.job or alert.stream}: alert {alert.id}", hide_in_notice(alert.body, hide_under)
     if alert.signal_id is None:
         page = f"runs/{alert.run_id}" if alert.run_id else f"streams/{quote(alert.stream)}"
         return Message(title, body, True, public_url and f"{public_url}/{page}")
@@ -98,17 +115,24 @@ def _message(session: Session, alert: Alert, hide_under: int, public_url: str) -
 
 
 def _attempt(
-    alert: Alert, message: Message, addresses: list[str], unreachable: dict[str, str], now: datetime
+    alert: Alert, message: Message, addresses: list[str], wasted: dict[str, float], now: datetime
 ) -> None:
-    """An address that fails is left alone for the rest of the round, so it cannot hold up the others."""
+    """`wasted` has the seconds that each address has spent on failing in this round."""
+    faults, passed_over = {}, [address for address in addresses if wasted.get(address, 0) > PATIENCE_SECONDS]
     for address in addresses:
-        if address not in unreachable and (fault := send(address, message)):
-            unreachable[address] = fault
+        began = time.monotonic()
+        if address not in passed_over and (fault := send(address, message)):
+            faults[address] = fault
+            wasted[address] = wasted.get(address, 0) + time.monotonic() - began
             log.warning("Alert %d was not sent: %s", alert.id, fault)
+    alert.unsent = [address for address in addresses if address in faults or address in passed_over]
+    if passed_over:
+        # It stays due, and so comes before the alerts that have had their try. None of those can block it.
+        alert.error = " ".join(faults.values()) or alert.error
+        return
     alert.attempts += 1
-    alert.unsent = [address for address in addresses if address in unreachable]
-    alert.error = " ".join(unreachable[address] for address in alert.unsent) or None
-    if alert.unsent:
+    alert.error = " ".join(faults.values()) or None
+    if faults:
         alert.due_time = now + min(FIRST_RETRY * 2 ** min(alert.attempts - 1, 20), LONGEST_RETRY)
     else:
         alert.due_time, alert.send_time = None, now if addresses else None

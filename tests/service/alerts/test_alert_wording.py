@@ -1,11 +1,7 @@
 """What alerts and digests say, through a real web server and a real mail server on loopback."""
 
-import email
-import email.policy
 import io
 import json
-import socketserver
-import threading
 from dataclasses import replace
 from datetime import timedelta
 
@@ -16,29 +12,6 @@ from paretoscan_service.server.tasks import periodic_tasks
 from tests.harness import command, table, write_grid
 
 CONSOLE = "https://clusters.example.org"
-
-
-class MailHandler(socketserver.StreamRequestHandler):
-    def handle(self):
-        self.wfile.write(b"220 ready\r\n")
-        for line in self.rfile:
-            if line.upper().startswith(b"DATA"):
-                self.wfile.write(b"354 go on\r\n")
-                data = b"".join(iter(self.rfile.readline, b".\r\n"))
-                self.server.mails.append(email.message_from_bytes(data, policy=email.policy.default))
-            self.wfile.write(b"221 bye\r\n" if line.upper().startswith(b"QUIT") else b"250 ok\r\n")
-
-
-@pytest.fixture
-def mailbox():
-    with socketserver.TCPServer(("127.0.0.1", 0), MailHandler) as server:
-        server.mails = []
-        server.address = (
-            f"mailto://127.0.0.1:{server.server_address[1]}?from=scan@example.org&to=team@example.org"
-        )
-        threading.Thread(target=server.serve_forever, args=[0.02], daemon=True).start()
-        yield server
-        server.shutdown()
 
 
 def serve_with(site, **changes):

@@ -10,6 +10,7 @@ from sqlalchemy.orm import Session
 from paretoscan.results.figures.wording import day
 from paretoscan.terms.errors import counted, listed
 from paretoscan_service.alerts.addresses import Message, send
+from paretoscan_service.alerts.outbox import LONGEST_SENDING
 from paretoscan_service.alerts.wording import worded
 from paretoscan_service.definitions.clock import spoken
 from paretoscan_service.definitions.schedules import Schedule
@@ -17,6 +18,7 @@ from paretoscan_service.jobs.signals.events import last_event_id
 from paretoscan_service.server.operations.standings import Standing, in_a_sentence, read_standings
 from paretoscan_service.store.access.small_counts import hide_in_warnings
 from paretoscan_service.store.digests import enrol
+from paretoscan_service.store.frozen import unlock_if_frozen
 from paretoscan_service.store.runtime import Runtime
 from paretoscan_service.store.tables import Alert, Digest, Job, Signal, SignalEvent, Stream
 
@@ -70,6 +72,7 @@ def _attempt(
     verdict, lines, is_fault = _write(session, digest, standings, until, runtime.hide_under)
     title = f"paretoscan, {day(timetable.local_date(now))}: {verdict}"
     link = runtime.public_url and f"{runtime.public_url}/"
+    unlock_if_frozen(session, LONGEST_SENDING)
     digest.error = send(digest.address, Message(title, "\n".join(lines), is_fault, link))
     if digest.error:
         log.warning("A digest was not sent: %s", digest.error)

@@ -158,6 +158,8 @@ def test_an_alert_is_worded_from_its_facts_and_not_from_its_stored_text(site, lo
     site.add_job(notify=f"json://{loopback.host}/")
     site.deliver(table(DAYS[0], 10, B2=60))
     site.scan(update_signals=True)
+    ((cluster,),) = site.sql("SELECT facts -> 'cluster' FROM alerts")
+    assert [cluster[key] for key in ("regions", "detector", "subgroup")] == [["B2"], "zones", {}]
     site.sql(
         "UPDATE alerts SET title = '', body = '', facts = jsonb_set(facts, '{cluster,observed}', '61') "
         "RETURNING id"
