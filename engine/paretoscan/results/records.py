@@ -1,6 +1,6 @@
 """What a scan finds, as plain data whose JSON reads back whole."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from datetime import date
 from typing import Any, Self
 
@@ -217,13 +217,28 @@ class Threshold(BaseModel):
     """The last day of the scan that it was learned for."""
     period: Period
     """The length of one of them."""
+    shared_by: int = 0
+    """The jobs of a family that learned it together. The rate and the signals are theirs in all. Else 0."""
 
     def described(self) -> str:
         left_out = counted(self.periods_left_out, self.period)
+        family = (
+            f" (the family's, for {self.signals_per_year:g} a year among {counted(self.shared_by, 'job')})"
+        )
         return (
-            f"a score of {self.score:.1f}, which would have opened {counted(self.signals, 'signal')} in "
+            f"a score of {self.score:.1f}{family if self.shared_by else ''}, "
+            f"which would have opened {counted(self.signals, 'signal')} in "
             f"{counted(self.periods, self.period)} before {self.end_date}"
         ) + (f", leaving out {left_out} of unusually many outbreaks" if self.periods_left_out else "")
+
+
+def by_threshold(jobs: Mapping[str, Mapping[str, Any] | None]) -> dict[str, list[str]]:
+    """The names of the jobs that have each threshold, by its description."""
+    names: dict[str, list[str]] = {}
+    for name, threshold in jobs.items():
+        if threshold:
+            names.setdefault(Threshold(**threshold).described(), []).append(name)
+    return names
 
 
 class ResultData(BaseModel):

@@ -133,6 +133,13 @@ class Pipeline:
         scene.progress.report()
         return Scanned(result.on(self.area), scene)
 
+    def earlier(
+        self, cases: Tabular, progress: OnProgress | None, *, delivered: Delivered, past: PastStore
+    ) -> list[PastScan]:
+        """The earlier scans that `run` would judge by, without tonight's own."""
+        _, history = _with_past(self.scene(cases, progress, delivered), past)
+        return history.scans() if history else []
+
     def prepare(
         self, cases: Tabular, progress: OnProgress | None = None, *, delivered: Delivered = ()
     ) -> int:

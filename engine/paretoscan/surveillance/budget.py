@@ -1,37 +1,94 @@
-"""A job's budget: one threshold for the findings of all its detectors, learned from their past."""
+"""A job's budget: one threshold for the findings of all its detectors, learned from their past.
 
-from collections.abc import Sequence
+The jobs of a family that share a rate have one budget, learned from the past of them all.
+"""
+
+from collections.abc import Mapping, Sequence
+from datetime import date
+from typing import NamedTuple
 
 from paretoscan.models.settings import Settings
 from paretoscan.results.records import Cluster, Threshold, Zone
+from paretoscan.results.subjects import Peak
 from paretoscan.scanning.history.past import PastScan
 from paretoscan.scanning.pipeline import Verdicts
 from paretoscan.surveillance.rules import SignalRules
 from paretoscan.surveillance.thresholds import learn
 from paretoscan.terms.errors import counted
-from paretoscan.terms.periods import Calendar
+from paretoscan.terms.periods import Calendar, Period
+
+RATES = ("signals_per_year", "watch_per_year")
+"""The rules from which a threshold is learned."""
+
+
+class Learned(NamedTuple):
+    """A family's rate a year, and its threshold if the past was long enough."""
+
+    per_year: float
+    threshold: Threshold | None
+
+
+class MemberPast(NamedTuple):
+    """The earlier scans of one job of a family."""
+
+    subgroup: Mapping[str, Sequence[str]]
+    """What it scans, and no other job does."""
+    rules: SignalRules
+    scans: Sequence[PastScan]
+
+
+def learn_together(
+    members: Sequence[MemberPast], leading: int, period: Period, per_year: float, day: date
+) -> Threshold | None:
+    """One threshold for a rate that the jobs share. Each job's findings open signals of their own.
+
+    It is learned from the periods that the first `leading` jobs scanned. If one job's longer past counted,
+    the others would seem to have been quiet in it, and the threshold would be too low.
+    """
+    past: dict[date, list[Peak]] = {scan.span[1]: [] for one in members[:leading] for scan in one.scans}
+    for subgroup, rules, scans in members:
+        for scan in scans:
+            if scan.span[1] in past:
+                past[scan.span[1]] += [
+                    Peak(score, subject._replace(subgroup={**subject.subgroup, **subgroup}))
+                    for score, subject in _peaks(rules, scan)
+                ]
+    threshold = learn([past[end] for end in sorted(past)], period, per_year, day)
+    return threshold and threshold.model_copy(update={"shared_by": len(members)})
+
+
+def _peaks(rules: SignalRules, scan: PastScan) -> list[Peak]:
+    return [peak for peak in scan.peaks or () if rules.whole_map or not peak.subject.whole_map]
 
 
 class Budget(Verdicts):
     """The verdicts of one run, which has these settings. Signals, alerts, tables and pages all go by them."""
 
-    def __init__(self, rules: SignalRules, settings: Settings, earlier: Sequence[PastScan] = ()) -> None:
+    def __init__(
+        self,
+        rules: SignalRules,
+        settings: Settings,
+        earlier: Sequence[PastScan] = (),
+        shared: Mapping[str, Learned] = {},
+    ) -> None:
+        """`shared` holds those of the `RATES` that are its family's. `rules` has only its part of them."""
         self._rules = rules
         calendar = Calendar(settings.period or "day", settings.week_start or "monday")
-        past = [
-            [peak for peak in scan.peaks or () if self._counts(peak.subject.whole_map)] for scan in earlier
-        ]
+        past = [_peaks(rules, scan) for scan in earlier]
 
-        def learned(per_year: float | None) -> Threshold | None:
-            if not (per_year and settings.end_date):
+        def learned(rate: str) -> Threshold | None:
+            if not ((per_year := getattr(rules, rate)) and settings.end_date):
                 return None
             last_day = calendar.last_day(calendar.number(settings.end_date) - settings.lag)
+            if rate in shared:  # The job that learned it may have had another --lag.
+                threshold = shared[rate].threshold
+                return threshold and threshold.model_copy(update={"end_date": last_day})
             return learn(past, calendar.period, per_year, last_day)
 
-        self.threshold, self.watch_threshold = learned(rules.signals_per_year), learned(rules.watch_per_year)
+        self.threshold, self.watch_threshold = map(learned, RATES)
         self._least_score = max(rules.min_score or 0, self.threshold.score if self.threshold else 0)
         self._largest_p = rules.largest_p_value(calendar.period, bool(self.threshold or rules.min_score))
-        self.criterion = self._criterion()
+        self.criterion = self._criterion(shared.get("signals_per_year"))
 
     def passes(self, zone: Zone, score: float) -> bool:
         return (
@@ -40,13 +97,10 @@ class Budget(Verdicts):
             and score >= self._least_score
             and (zone.recurrence_days or 0) >= (self._rules.min_recurrence_days or 0)
             and zone.observed >= (self._rules.min_signal_cases or 0)
-            and self._counts(isinstance(zone, Cluster) and zone.whole_map)
+            and (self._rules.whole_map or not (isinstance(zone, Cluster) and zone.whole_map))
         )
 
-    def _counts(self, whole_map: bool) -> bool:
-        return self._rules.whole_map or not whole_map
-
-    def _criterion(self) -> str:
+    def _criterion(self, shared: Learned | None) -> str:
         """The words that follow "significant", such as "at 1%"."""
         rules, learned, largest_p, least_score = (
             self._rules,
@@ -54,11 +108,8 @@ class Budget(Verdicts):
             self._largest_p,
             self._least_score,
         )
-        rate = (
-            f"{rules.signals_per_year:g} signal{'s' * (rules.signals_per_year != 1)} a year"
-            if rules.signals_per_year
-            else ""
-        )
+        per_year, whose = (shared.per_year, "the family's ") if shared else (rules.signals_per_year, "")
+        rate = f"{whose}{per_year:g} signal{'s' * (per_year != 1)} a year" if per_year else ""
         words, least = f"at {100 * largest_p:g}%", []
         if least_score:
             by_rate = learned and learned.score == least_score

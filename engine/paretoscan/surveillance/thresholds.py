@@ -5,6 +5,7 @@ outbreak counts once, however long and large.
 """
 
 import math
+from collections import defaultdict
 from collections.abc import Sequence
 from datetime import date
 
@@ -58,10 +59,23 @@ def learn(past: Sequence[Peaks], period: Period, per_year: float, day: date) -> 
 def openings(past: Sequence[Peaks]) -> list[tuple[float, int, int]]:
     """By falling score: each level at which a period gains (1) or loses (-1) the opening of a signal."""
     changes = []
-    for at, peaks in enumerate(past):
-        before = past[at - 1] if at else ()
+    for (at, values), peaks in (apart := _apart(past)).items():
+        before = apart.get((at - 1, values), ())
         for score, subject in peaks:
             followed = max((level for level, earlier in before if subject.shared(earlier)), default=0.0)
             if score > followed:
                 changes += [(score, at, 1), (followed, at, -1)]
     return sorted((change for change in changes if change[0] > 0), reverse=True)
+
+
+def _apart(past: Sequence[Peaks]) -> dict[tuple[int, tuple[str, ...]], list[Peak]]:
+    """By period and by the columns in which each has one value, since only those together can overlap."""
+    subgroups = [subject.subgroup for peaks in past for _, subject in peaks]
+    columns = [
+        name for name in next(iter(subgroups), ()) if all(len(one.get(name, ())) == 1 for one in subgroups)
+    ]
+    apart = defaultdict(list)
+    for at, peaks in enumerate(past):
+        for score, subject in peaks:
+            apart[at, tuple(subject.subgroup[name][0] for name in columns)].append(Peak(score, subject))
+    return apart

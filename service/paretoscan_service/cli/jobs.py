@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from paretoscan.models.settings import Settings
-from paretoscan.results.records import Threshold
+from paretoscan.results.records import by_threshold
 from paretoscan.surveillance.recipes import described
 from paretoscan.terms.errors import InputError, counted, listed
 from paretoscan_service.cli import backtest, satscan
@@ -162,15 +162,17 @@ def show(client: Client, name: str, form: ListFormat = Listing.table) -> None:
         print_one(job, form)
         return
     values = to_values(job)
+    others = every(client.jobs.ListJobs, pb.ListJobsRequest()) if job.is_family else ()
+    scanning = [values, *(to_values(one) for one in others if one.name in job.members)]
     job.ClearField("threshold")
     job.ClearField("watch_threshold")
     print_one(job, form)
     for tier, rate in (("threshold", "signals_per_year"), ("watch_threshold", "watch_per_year")):
         if rate in values["options"]:
-            learned = values[tier] and Threshold(**values[tier]).described()
-            print(
-                f"{tier.replace('_', ' ')} in force: {learned or 'none yet; a run learns it from the past'}"
-            )
+            learned = by_threshold({one["name"]: one[tier] for one in scanning})
+            for words, names in (learned or {"none yet; a run learns it from the past": []}).items():
+                whose = f" for {listed(names, 3)}" if job.is_family and names else ""
+                print(f"{tier.replace('_', ' ')} in force{whose}: {words}")
 
 
 @app.command()

@@ -417,6 +417,7 @@ class Threshold(_message.Message):
     PERIODS_LEFT_OUT_FIELD_NUMBER: _builtins.int
     END_DATE_FIELD_NUMBER: _builtins.int
     PERIOD_FIELD_NUMBER: _builtins.int
+    SHARED_BY_FIELD_NUMBER: _builtins.int
     signals_per_year: _builtins.float
     """The rate that was asked for."""
     score: _builtins.float
@@ -431,6 +432,10 @@ class Threshold(_message.Message):
     """The last day of the scan that it was learned for."""
     period: _builtins.str
     """day, week, month or year."""
+    shared_by: _builtins.int
+    """The jobs of a family that learned it together. The rate and the signals are theirs in all.
+    0 for a job that learned it alone.
+    """
     def __init__(
         self,
         *,
@@ -441,10 +446,11 @@ class Threshold(_message.Message):
         periods_left_out: _builtins.int = ...,
         end_date: _builtins.str = ...,
         period: _builtins.str = ...,
+        shared_by: _builtins.int = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["end_date", b"end_date", "period", b"period", "periods", b"periods", "periods_left_out", b"periods_left_out", "score", b"score", "signals", b"signals", "signals_per_year", b"signals_per_year"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["end_date", b"end_date", "period", b"period", "periods", b"periods", "periods_left_out", b"periods_left_out", "score", b"score", "shared_by", b"shared_by", "signals", b"signals", "signals_per_year", b"signals_per_year"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

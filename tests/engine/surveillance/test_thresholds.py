@@ -47,3 +47,10 @@ def test_an_enormous_outbreak_in_many_pieces_does_not_blind_the_job():
 
 def test_a_past_too_short_to_hold_one_signal_teaches_nothing():
     assert learn(quiet_years(0.5), "week", 1, DAY) is None
+
+
+def test_a_finding_follows_only_one_whose_subgroup_it_overlaps():
+    def past(*types):
+        return [[(9, Subject("a", subgroup={"type": list(one)} if one else {}))] for one in types]
+
+    assert [opened(past(*types), 5) for types in ("BB", "BC", ("B", "BC"), ("B", ""))] == [1, 2, 1, 1]

@@ -1,8 +1,9 @@
-"""Replays a job over past periods. Nothing is stored but nulls and earlier scans, and nobody is alerted."""
+"""Replays a job over past periods. Nothing is stored but what saves work later, and nobody is alerted."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from datetime import date, datetime, time, timedelta
+from typing import Any
 from zoneinfo import ZoneInfo
 
 from paretoscan import Settings
@@ -18,6 +19,7 @@ from paretoscan_service.feeds.streams import Given, get_stream
 from paretoscan_service.jobs.scanning.families import keeping_values, refuse_family
 from paretoscan_service.jobs.scanning.plans import calendar_of, check_settings, plan_run
 from paretoscan_service.jobs.scanning.scans import Scan
+from paretoscan_service.jobs.scanning.shared_rates import pinned, with_rates
 from paretoscan_service.jobs.signals.feeds import feed_of
 from paretoscan_service.store.jobs import get_job
 from paretoscan_service.store.maps.versions import get_map
@@ -37,7 +39,7 @@ class Backtest:
 
 def backtest(runtime: Runtime, test: Backtest, check: Callable[[], None] = lambda: None) -> Iterator[Night]:
     """One night for each period. `check` is called often, and stops the backtest by raising."""
-    job, settings, revision, days = _plan(runtime, test)
+    job, settings, shared, revision, days = _plan(runtime, test)
     signals = TrialSignals(job)
     for number, day in enumerate(days, 1):
         check()
@@ -52,6 +54,7 @@ def backtest(runtime: Runtime, test: Backtest, check: Callable[[], None] = lambd
                 run = plan_run(
                     session, job, settings.changed(end_date=day), runtime.clock(), revision=revision
                 )
+                run.shared_rates = shared
         if run is None:
             yield night_of(number, days, None)
             continue
@@ -61,14 +64,17 @@ def backtest(runtime: Runtime, test: Backtest, check: Callable[[], None] = lambd
         yield night_of(number, days, result, steps)
 
 
-def _plan(runtime: Runtime, test: Backtest) -> tuple[JobOptions, Settings, int, list[date]]:
+def _plan(
+    runtime: Runtime, test: Backtest
+) -> tuple[JobOptions, Settings, dict[str, Any] | None, int, list[date]]:
     if others := sorted(set(test.options) - JobRules.model_fields.keys()):
         raise InputError(f"A backtest cannot change {listed(map(flag, others))}.")
     with runtime.database.transaction() as session:
         stored = get_job(session, test.job)
         refuse_family(stored)
-        job = JobOptions(**{**stored.options, **test.options})
-        settings = Settings(**stored.settings).changed(**keeping_values(session, stored, test.settings))
+        options, rates = with_rates(session, stored, test.options)
+        changes = keeping_values(session, stored, test.settings)
+        job, settings = JobOptions(**options), Settings(**stored.settings).changed(**changes)
         stream = get_stream(session, job.stream)
         check_settings(session, stream, get_map(session, stream.map), settings)
     job.check_backtest(settings)
@@ -76,4 +82,4 @@ def _plan(runtime: Runtime, test: Backtest) -> tuple[JobOptions, Settings, int, 
         raise StateError(f'The stream "{stream.name}" has no counts yet. See `paretoscan streams import`.')
     data, asked = (stream.first_date, stream.last_date), (test.first_date, test.last_date)
     days = days_to_replay(job, settings.lag, calendar_of(stream, settings), data, asked)
-    return job, settings, stream.revision, days
+    return job, settings, pinned(rates, test.options, changes), stream.revision, days

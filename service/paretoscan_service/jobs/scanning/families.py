@@ -5,7 +5,7 @@ The family's own job is only their definition. Each member is an ordinary job wh
 
 import difflib
 from collections import Counter
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -74,9 +74,9 @@ def members_of(session: Session, stream: Stream, options: JobOptions, settings: 
         return tuple(value for column, value in values.items() if column != options.each)
 
     sharing = Counter(map(group, named))
-    spellings = {name for values in named for name in _spellings(values)}
+    spellings = spellings_of(named)
     return [
-        member(options, settings, values, sharing[group(values)], _exceptions_for(options, values, spellings))
+        member(options, settings, values, sharing[group(values)], exceptions_for(options, values, spellings))
         for values in named
     ]
 
@@ -100,7 +100,10 @@ def only_of(values: Mapping[str, str]) -> dict[str, tuple[str]]:
 
 
 def _share(options: JobOptions, sharing: int) -> JobOptions:
-    """An equal part of each limit on signals (Bonferroni), so that the jobs together keep to the whole."""
+    """An equal part of each limit on signals (Bonferroni), so that the jobs together keep to the whole.
+
+    A part of a rate a year holds only until the jobs have learned a threshold together: see `shared_rates`.
+    """
     if sharing == 1:
         return options
     given = options.given()
@@ -122,7 +125,11 @@ def _spellings(values: Mapping[str, str]) -> list[str]:
     return list(dict.fromkeys([*values.values(), ".".join(values.values())]))
 
 
-def _exceptions_for(options: JobOptions, values: Mapping[str, str], spellings: Collection[str]) -> list[str]:
+def spellings_of(members: Iterable[Mapping[str, str]]) -> set[str]:
+    return {name for values in members for name in _spellings(values)}
+
+
+def exceptions_for(options: JobOptions, values: Mapping[str, str], spellings: Collection[str]) -> list[str]:
     """A key that is one of the family's exact `spellings` names only that, so "A+" leaves "A-" alone."""
     keys = (
         key

@@ -1,6 +1,6 @@
 """A stream's past in the database. Its scans are kept, so that a night costs one night's work."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from datetime import date
 from typing import Any
@@ -13,6 +13,7 @@ from sqlalchemy.dialects.postgresql import insert
 
 from paretoscan import Settings
 from paretoscan.models.study.tidy import tidy
+from paretoscan.results.records import Threshold
 from paretoscan.results.subjects import Peak, Subject
 from paretoscan.scanning.history.memory import TablePast
 from paretoscan.scanning.history.past import PastScan, Span
@@ -24,7 +25,7 @@ from paretoscan_service.store.bulk import read_frame
 from paretoscan_service.store.database import Database
 from paretoscan_service.store.maps.contents import load_content
 from paretoscan_service.store.strata import unpacked
-from paretoscan_service.store.tables import Count, EarlierScan, Import, Run, Stream
+from paretoscan_service.store.tables import Count, EarlierScan, FamilyThreshold, Import, Run, Stream
 
 
 @dataclass(frozen=True)
@@ -118,6 +119,19 @@ class DatabasePast:
         for column, wanted in settings.only.items():
             rows = rows[rows.reindex(columns=[column])[column].isin(wanted)]
         return rows["date"].to_numpy("datetime64[D]"), rows["cases"].to_numpy(float)
+
+    def family_threshold(self, key: str, learn: Callable[[], Threshold | None]) -> Threshold | None:
+        """Learned by the first run that asks. If two learn it at once, both take the one that is kept."""
+        row = {"stream_id": self.stream.id, "key": self._key(f"{key} {self.run.revision}")}
+        with self.database.transaction() as session:
+            kept = session.get(FamilyThreshold, row)
+        if kept is None:
+            learned = learn()
+            new = insert(FamilyThreshold).values(**row, threshold=learned and learned.model_dump(mode="json"))
+            with self.database.transaction() as session:
+                session.execute(new.on_conflict_do_nothing())
+                kept = session.get_one(FamilyThreshold, row)
+        return Threshold(**kept.threshold) if kept.threshold else None
 
     def _key(self, key: str) -> str:
         return f"{key} {self.run.scanned_map.id}"

@@ -18,6 +18,7 @@ from paretoscan_service.feeds.streams import Given, get_stream
 from paretoscan_service.jobs.scanning.families import keeping_values, refuse_family
 from paretoscan_service.jobs.scanning.filters import refuse_unseen
 from paretoscan_service.jobs.scanning.plans import check_settings, plan_run
+from paretoscan_service.jobs.scanning.shared_rates import pinned, shared_rates, unpinned
 from paretoscan_service.store.database import Database, lock_until_commit
 from paretoscan_service.store.jobs import get_job, with_members
 from paretoscan_service.store.notifications import QUEUE, notify, run_topic
@@ -47,11 +48,13 @@ def run_job(
     changes = keeping_values(session, job, changes)
     if earlier := _requested_before(session, job, request_id):
         return earlier
-    definition = JobOptions(**{**job.options, **({} if window is None else {"window": window})})
+    options = {} if window is None else {"window": window}
+    definition = JobOptions(**job.options | options)
     own = Settings(**job.settings)
     refuse_unseen(session, get_stream(session, job.stream), own.changed(**changes), own)
     run = plan_run(session, definition, own.changed(**changes), now, as_of=as_of)
     run.update_signals = update_signals
+    run.shared_rates = pinned(shared_rates(session, job), options, changes)
     run.prepare = job.next_run_time is not None and not changes and window is None and as_of is None
     return _queue_on_demand(session, job, run, request_id, now)
 
@@ -67,14 +70,16 @@ def repeat_run(
     if first.end_date is None:
         raise StateError(f"Run {run_id} failed before it had a window. Use `paretoscan jobs run {job.name}`.")
     settings = Settings(**first.settings)
-    changed = settings.changed(**keeping_values(session, job, changes))
+    changes = keeping_values(session, job, changes)
+    changed = settings.changed(**changes)
     if values_with("sets_dates", changed) != values_with("sets_dates", settings):
         raise InputError("A repeat keeps its run's dates. For others, use `paretoscan jobs run --as-of`.")
     refuse_unseen(session, get_stream(session, job.stream), changed, settings)
-    pinned = ("scanned_map", "revision", "data_time", "stale", "silent_regions", "start_date", "end_date")
+    kept = ("scanned_map", "revision", "data_time", "stale", "silent_regions", "start_date", "end_date")
     run = Run(settings=changed.given(), repeats=first.id, update_signals=False)
     run.rules = job.definition.rules if first.rules is None else first.rules
-    for name in pinned:
+    run.shared_rates = pinned(unpinned(first.shared_rates), {}, changes)
+    for name in kept:
         setattr(run, name, getattr(first, name))
     run.feed_warnings = run.warnings = first.noticed(first.feed_warnings)
     return _queue_on_demand(session, job, run, request_id, now)

@@ -1,5 +1,7 @@
 """Hands a planned run to the engine."""
 
+import json
+import random
 from collections.abc import Callable
 from functools import partial
 
@@ -7,14 +9,20 @@ from sqlalchemy.orm import Session
 
 from paretoscan import Settings
 from paretoscan.models.study.strata import left_whole
+from paretoscan.results.records import Threshold
+from paretoscan.scanning.history.past import PastScan, past_key
 from paretoscan.scanning.pipeline import Scanned
-from paretoscan.surveillance.budget import Budget
+from paretoscan.surveillance.budget import Budget, Learned, MemberPast, learn_together
+from paretoscan.surveillance.jobs import JobRules
+from paretoscan.terms.digests import digest
+from paretoscan.terms.errors import InputError
 from paretoscan_service.feeds.counts import Span
 from paretoscan_service.feeds.coverage import coverage_at
 from paretoscan_service.feeds.reports import has_report_dates
 from paretoscan_service.feeds.streams import get_stream
 from paretoscan_service.jobs.scanning.history import DatabasePast
-from paretoscan_service.jobs.scanning.plans import pipeline_for
+from paretoscan_service.jobs.scanning.plans import calendar_of, pipeline_for
+from paretoscan_service.jobs.scanning.shared_rates import Alike, SharedRate, unpinned
 from paretoscan_service.store.maps.contents import load_content
 from paretoscan_service.store.nulls import DatabaseNulls
 from paretoscan_service.store.runtime import Runtime
@@ -34,7 +42,7 @@ class Scan:
     def __init__(
         self, runtime: Runtime, stream: str, run: Run, progress: Progress, *, replayed: bool = False
     ) -> None:
-        settings = Settings(**run.settings)
+        self._runtime, self._replayed, settings = runtime, replayed, Settings(**run.settings)
         with runtime.database.transaction() as session:
             self._content = load_content(session, run.scanned_map)
             source = get_stream(session, stream)
@@ -56,16 +64,69 @@ class Scan:
         )
 
     def run(self) -> Scanned:
-        budget = partial(Budget, self._rules, self._pipeline.settings)
+        rates = unpinned(self._past.run.shared_rates)
+        family = _Family(self._runtime, self._past, self._progress, self._replayed)
+        shared = {rate: Learned(one.per_year, family.threshold(one)) for rate, one in rates.items()}
+        budget = partial(Budget, self._rules, self._pipeline.settings, shared=shared)
         result, scene = self._pipeline.run(
             self._cases, self._progress, delivered=self._delivered, past=self._past, budget=budget
         )
         result.warnings = [*self._warnings, *(one for one in result.warnings if one != self._needless)]
         return Scanned(result, scene)
 
+    def earlier(self) -> list[PastScan]:
+        return self._pipeline.earlier(self._cases, self._progress, delivered=self._delivered, past=self._past)
+
     def prepare(self) -> int:
         """Build the nulls that slightly fewer or more cases would need."""
         return self._pipeline.prepare(self._cases, self._progress, delivered=self._delivered)
+
+
+class _Family:
+    """The past of the jobs that share a rate with a run's, on its counts and its map, as of its day."""
+
+    def __init__(self, runtime: Runtime, past: DatabasePast, progress: Progress, replayed: bool) -> None:
+        self._runtime, self._past, self._progress, self._replayed = runtime, past, progress, replayed
+        settings = Settings(**past.run.settings)
+        assert settings.end_date is not None
+        self._calendar, self._day = calendar_of(past.stream, settings), settings.end_date
+        self._scans: dict[str, list[PastScan]] = {}
+        """By value, since both of a family's rates read them."""
+
+    def threshold(self, rate: SharedRate) -> Threshold | None:
+        program = past_key(Settings())
+        key = digest(program, self._day, self._replayed, json.dumps(rate.model_dump(), sort_keys=True))
+        return self._past.family_threshold(key, partial(self._learn, rate))
+
+    def _learn(self, rate: SharedRate) -> Threshold | None:
+        jobs = [(alike, value) for alike in rate.jobs for value in alike.values]
+        missing = [(alike, value) for alike, value in jobs if value not in self._scans]
+        random.Random().shuffle(missing)  # So runs that start together divide the scanning among them.
+        for done, (alike, value) in enumerate(missing):
+            self._scans[value] = self._earlier(alike, rate.column, value, (done, len(missing)))
+        members = [
+            MemberPast({rate.column: [value]}, JobRules(**alike.options), self._scans[value])
+            for alike, value in jobs
+        ]
+        return learn_together(
+            members, len(rate.jobs[0].values), self._calendar.period, rate.per_year, self._day
+        )
+
+    def _earlier(self, alike: Alike, column: str, value: str, step: tuple[int, int]) -> list[PastScan]:
+        """A job that cannot be scanned raises no signal. Its own run says why, and fails no other's."""
+        own, settings = self._past.run, Settings(**alike.settings)
+        settings = settings.changed(only={**settings.only, column: (value,)})
+        self._progress(*step)
+        try:
+            last = self._calendar.number(self._day)
+            planned = JobRules(**alike.options).run_settings(settings, self._calendar, last)
+            run = Run(settings=planned.given(), scanned_map=own.scanned_map, revision=own.revision)
+            stream = self._past.stream.name
+            return Scan(
+                self._runtime, stream, run, lambda *_: self._progress(*step), replayed=self._replayed
+            ).earlier()
+        except InputError:
+            return []
 
 
 def _delivered(session: Session, stream: Stream, revision: int) -> list[Span]:

@@ -15,6 +15,7 @@ from paretoscan_service.jobs.scanning.families import refuse_family
 from paretoscan_service.jobs.scanning.jobs import update_families
 from paretoscan_service.jobs.scanning.plans import plan_run
 from paretoscan_service.jobs.scanning.runs import end_run, queue_run
+from paretoscan_service.jobs.scanning.shared_rates import pinned, shared_rates
 from paretoscan_service.store.database import OUTAGES, Database
 from paretoscan_service.store.maps.versions import get_map
 from paretoscan_service.store.tables import Job, Run
@@ -61,6 +62,7 @@ def _queue_slot(session: Session, job: Job, slot: datetime, now: datetime) -> Ru
     try:
         refuse_family(job)  # One without members yet must not look as if it had been scanned.
         run = plan_run(session, job.definition, Settings(**job.settings), now, slot=slot)
+        run.shared_rates = pinned(shared_rates(session, job), {}, {})
     except OUTAGES:
         raise
     except Exception as error:

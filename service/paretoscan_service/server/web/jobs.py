@@ -10,9 +10,9 @@ from paretoscan import Settings
 from paretoscan.results.backtest_records import Night
 from paretoscan.results.figures.report import setting_rows
 from paretoscan.results.figures.wording import places, span
-from paretoscan.results.records import Threshold
+from paretoscan.results.records import by_threshold
 from paretoscan.surveillance.backtests import summed_up
-from paretoscan.terms.errors import InputError, counted, flag
+from paretoscan.terms.errors import InputError, counted, flag, listed
 from paretoscan.terms.settings.fields import Exclusion
 from paretoscan_service.client.messages import to_values
 from paretoscan_service.definitions.options import JobOptions
@@ -62,6 +62,7 @@ def job(name: str) -> str:
         found, describer = get_job(session, name), Describer(session, g.caller.hide_under)
         in_force = set(map(flag, found.options_in_force))
         signals = review.list_signals(session, name, show_ended=True, paging=_LATEST).items
+        learned = by_threshold({one: get_job(session, one).threshold for one in found.members or [name]})
         return render_template(
             "job.html",
             job=found,
@@ -71,7 +72,7 @@ def job(name: str) -> str:
             runs=runs.list_runs(session, name, paging=_LATEST).items,
             exclusions=[(outbreaks.spelled(one), _in_words(one)) for one in outbreaks.exclusions_of(found)],
             period=found.settings.get("period") or get_stream(session, found.stream).period,
-            learned=found.threshold and Threshold(**found.threshold).described(),
+            learned=[(words, listed(names, 3)) for words, names in learned.items()],
             settings=[row for row in setting_rows(found.definition, every=True) if row[0] in in_force]
             + setting_rows(Settings(**found.settings).resolved(), every=True),
         )

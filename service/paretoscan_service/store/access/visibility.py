@@ -116,7 +116,9 @@ FIELDS: dict[str, dict[str, Rule]] = {
         **_fields(shown, "threshold watch_threshold followed"),
         "warnings": worded,
     },
-    "Threshold": _fields(shown, "signals_per_year score signals periods periods_left_out end_date period"),
+    "Threshold": _fields(
+        shown, "signals_per_year score signals periods periods_left_out end_date period shared_by"
+    ),
     "Zone": _ZONE,
     "Cluster": {**_ZONE, **_fields(shown, "run_id job rank zone geometry")},
     "ListJobsResponse": _fields(shown, "jobs next_page_token"),

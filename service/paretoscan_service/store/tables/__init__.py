@@ -3,7 +3,7 @@
 from paretoscan_service.store.tables.access import AuditEntry, Token
 from paretoscan_service.store.tables.base import Base
 from paretoscan_service.store.tables.cases import Case, SetAsideRow
-from paretoscan_service.store.tables.history import EarlierScan
+from paretoscan_service.store.tables.history import EarlierScan, FamilyThreshold
 from paretoscan_service.store.tables.jobs import Cluster, Job, Run, RunResult
 from paretoscan_service.store.tables.maps import Baseline, MapName, MapVersion, Region
 from paretoscan_service.store.tables.nulls import Null, NullChunk
@@ -20,6 +20,7 @@ __all__ = [
     "Count",
     "Digest",
     "EarlierScan",
+    "FamilyThreshold",
     "Hold",
     "Import",
     "Job",

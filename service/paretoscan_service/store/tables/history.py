@@ -22,3 +22,15 @@ class EarlierScan(Base):
     """Of the counts that it read."""
     peaks: Mapped[list[Any] | None] = mapped_column(JSONB(none_as_null=True))
     """The score and the subject of each of its strongest findings. Null if it could not be scanned."""
+
+
+class FamilyThreshold(Base):
+    """What one job of a family learned from the earlier scans of them all, for the others to read."""
+
+    __tablename__ = "family_thresholds"
+
+    stream_id: Mapped[Big] = mapped_column(ForeignKey("streams.id", ondelete="CASCADE"), primary_key=True)
+    key: Mapped[str] = mapped_column(primary_key=True)
+    """Names the jobs, their rate, the day, and the versions of the counts, the map and the program."""
+    threshold: Mapped[dict[str, Any] | None] = mapped_column(JSONB(none_as_null=True))
+    """Null if the past was too short."""

@@ -97,6 +97,8 @@ class Run(Scanning, Base):
 
     rules: Mapped[dict[str, Any] | None] = mapped_column(JSONB(none_as_null=True))
     """The job's `SignalRules` when the run was planned. Empty in a run that the first release finished."""
+    shared_rates: Mapped[dict[str, Any] | None] = mapped_column(JSONB(none_as_null=True))
+    """Each `SharedRate` of its job when the run was planned. Empty if it learns alone."""
     map_version_id: Mapped[int] = mapped_column(ForeignKey("map_versions.id"))
     revision: Mapped[int]
     data_time: Mapped[dt.datetime]
