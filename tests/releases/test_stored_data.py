@@ -150,3 +150,14 @@ def test_a_waiting_alert_shows_no_count_that_the_release_hid(site, release, loop
 def test_each_stored_alert_is_listed_whatever_its_kind(site, release):
     listed = site.cli("signals", "alerts", "--unsent", "--limit", 100, "--format", "json").json
     assert [[alert["title"], alert["body"]] for alert in listed[::-1]] == waiting_alerts(release)
+
+
+@pytest.mark.parametrize("release", PINNED[1:], ids=lambda folder: folder.name, indirect=True)
+def test_a_stored_rise_of_the_whole_map_names_its_detector(site, release):
+    listed = [one["zone"] for one in site.cli("runs", "clusters", "--limit", 1000, "--format", "json").json]
+    assert {(one["whole_map"], one["detector"], str(one["subgroup"])) for one in listed} == {
+        (True, "whole-map", "{}"),
+        (False, "zones", "{}"),
+    }
+    ((run,),) = site.sql("SELECT min(run_id) FROM clusters WHERE whole_map")
+    assert site.cli("runs", "show", run, "--format", "json").json["whole_map"]["detector"] == "whole-map"
