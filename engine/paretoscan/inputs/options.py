@@ -143,6 +143,9 @@ class TableOptions(Options):
     year: int | None = Field(
         None, ge=FIRST_YEAR, le=LAST_YEAR, description="Year of weeks or months that name none."
     )
+    season_start: int | None = Field(
+        None, ge=1, le=53, description="Week or month that starts a season. Lower ones are in its next year."
+    )
     period: Period | None = Field(None, description="Sum finer dates into periods of this length.")
     week_start: Weekday | None = Field(None, description="First day of a week.")
     week_ending: bool | None = Field(None, description="Each date is the last day of its week.")

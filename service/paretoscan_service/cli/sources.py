@@ -239,10 +239,13 @@ class _Reader:
 
     def read_cases(self, path: Path) -> None:
         table = self.read(path, "cases", self.options, date.today())
+        if self.settings.period == "day" and table.spacing not in (None, "day"):
+            self.loaded.tables.pop()
+            table = self.read(path, "cases", self.options | {"period": "day"}, date.today())
         self.last_day = table.last_date
         # A parameter file states the study period, within which no row means no case.
         stated = [self.settings.start_date, self.settings.end_date] if self.satscan else []
-        self.loaded.cases = table.frame if table.reports is None else table.reports
+        self.loaded.cases = table.frame
         self.loaded.delivered = _delivered(table, stated)
         timing = {"period": table.period, "week_start": table.week_start}
         self.loaded.settings = {name: value for name, value in timing.items() if value} | self.loaded.settings

@@ -22,7 +22,7 @@ from paretoscan_service.feeds.counts import ROWS, as_rows
 from paretoscan_service.feeds.coverage import coverage_at
 from paretoscan_service.feeds.extents import Claim, Extent, extent_of
 from paretoscan_service.feeds.line_lists import parts_of
-from paretoscan_service.feeds.readings import Lesson, Reading
+from paretoscan_service.feeds.readings import Lesson, Reading, stretches
 from paretoscan_service.feeds.streams import table_options
 from paretoscan_service.store.maps.contents import load_content
 from paretoscan_service.store.maps.versions import get_map
@@ -168,7 +168,10 @@ def _of_file(
         off_map=dict(+off_map),
         lesson=lesson,
         notices=[*notices, *table.notices],
-        doubts=[] if _is_told_anew(stream, lesson) else differences(_form(stream, table), table.reading),
+        doubts=[
+            *([] if _is_told_anew(stream, lesson) else differences(_form(stream, table), table.reading)),
+            *([] if delivery.first_date else stretches(stream, table)),
+        ],
         summary=table.summary(),
     )
 
@@ -177,7 +180,7 @@ def _form(stream: Stream, table: Table) -> dict[str, Any]:
     """How the earlier files were read. A stream that has kept no record of that still knows their columns."""
     known = {**stream.remembered, **stream.table}
     if stream.form or not stream.remembered or "count_column" not in known:
-        return stream.form
+        return stream.form | {"day_of_week": None} if stream.form and stream.by_day else stream.form
     columns = {name: known[name] for name in _COLUMNS if name in known}
     seen = [*columns.values(), *table.reading.get("summed_over", ())]
     return {**columns, "layout": known.get("layout", "long"), "columns": seen}
@@ -191,8 +194,10 @@ def _is_told_anew(stream: Stream, lesson: Lesson) -> bool:
 
 def _counts(table: Table) -> pd.DataFrame:
     """Without case ids, the report date is a stratum. Files that each bring a day's reports then add up."""
-    if table.reports is None or table.line_list is not None:
+    if table.reports is None:
         return table.frame
+    if table.line_list is not None:
+        return table.reports.drop(columns="report_date")
     days = table.reports["report_date"].astype("date32[pyarrow]").astype("string").fillna("")
     return table.reports.assign(report_date=days)
 

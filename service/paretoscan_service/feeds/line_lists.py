@@ -23,7 +23,6 @@ from paretoscan_service.feeds.cases.versions import (
 from paretoscan_service.feeds.counts import KEY, ROWS, Changes, add_counts, revise_counts, summed
 from paretoscan_service.feeds.readings import Reading, from_parquet, to_parquet
 from paretoscan_service.feeds.streams import check_keeping
-from paretoscan_service.store.strata import strata_of
 from paretoscan_service.store.tables import Import, Stream
 
 
@@ -43,7 +42,7 @@ def parts_of(table: Table, day: date | None) -> dict[str, Any]:
     parts: dict[str, Any] = {}
     if table.line_list is not None:
         cases = table.line_list if day is None else table.line_list.assign(date=pd.Timestamp(day))
-        parts["line_list"] = comparison.as_line_list(cases, strata_of(table.frame, "cases"))
+        parts["line_list"] = comparison.as_line_list(cases, sorted(table.strata))
     if len(bad := table.bad_rows):
         cells = [json.dumps(each, sort_keys=True, ensure_ascii=False) for each in bad["cells"]]
         days = bad["date"] if day is None else pd.Timestamp(day)

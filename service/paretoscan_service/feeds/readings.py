@@ -11,6 +11,7 @@ import pyarrow.csv
 import pyarrow.parquet
 from pydantic import BaseModel, ConfigDict, PlainSerializer, PlainValidator
 
+from paretoscan.inputs.tables.table import Table
 from paretoscan.terms.periods import Weekday
 from paretoscan_service.feeds.extents import Extent
 from paretoscan_service.store.tables import Stream
@@ -32,6 +33,13 @@ Rows = Annotated[
     PlainSerializer(lambda rows: base64.b64encode(to_parquet(rows)).decode()),
 ]
 """A table that can be stored with the rest of a reading, as JSON."""
+
+
+def stretches(stream: Stream, table: Table) -> list[str]:
+    """A mistyped year would start a stream with years that were never reported, and would count as empty."""
+    if table.early_day and table.early_day < (stream.first_date or date.max):
+        return [f"{table.early_day} is far before its other dates, and the stream would start then."]
+    return []
 
 
 class Lesson(BaseModel):

@@ -902,6 +902,7 @@ class TableOptions(_message.Message):
     REPORT_DATE_COLUMN_FIELD_NUMBER: _builtins.int
     SUM_OVER_FIELD_NUMBER: _builtins.int
     REPEATS_FIELD_NUMBER: _builtins.int
+    SEASON_START_FIELD_NUMBER: _builtins.int
     region_column: _builtins.str
     """Column of region ids. A+B joins two columns."""
     date_column: _builtins.str
@@ -956,6 +957,8 @@ class TableOptions(_message.Message):
     """Column of the dates when cases became known."""
     repeats: _builtins.str
     """Add up rows that count the same region and days again, or keep only the last. One of: add, last."""
+    season_start: _builtins.int
+    """Week or month that starts a season. Lower ones are in its next year."""
     @_builtins.property
     def strata(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
         """Columns to keep as strata, such as age,sex."""
@@ -1024,10 +1027,11 @@ class TableOptions(_message.Message):
         report_date_column: _builtins.str | None = ...,
         sum_over: _abc.Iterable[_builtins.str] | None = ...,
         repeats: _builtins.str | None = ...,
+        season_start: _builtins.int | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_bad_rows", b"_bad_rows", "_blank", b"_blank", "_case_id_column", b"_case_id_column", "_count_column", b"_count_column", "_cumulative", b"_cumulative", "_date_column", b"_date_column", "_date_order", b"_date_order", "_decimal", b"_decimal", "_encoding", b"_encoding", "_first_total", b"_first_total", "_layout", b"_layout", "_max_bad_share", b"_max_bad_share", "_negatives", b"_negatives", "_period", b"_period", "_region_column", b"_region_column", "_repeats", b"_repeats", "_report_date_column", b"_report_date_column", "_separator", b"_separator", "_sheet", b"_sheet", "_skip_unknown", b"_skip_unknown", "_suppressed", b"_suppressed", "_week_ending", b"_week_ending", "_week_start", b"_week_start", "_xy_crs", b"_xy_crs", "_year", b"_year", "bad_rows", b"bad_rows", "blank", b"blank", "case_id_column", b"case_id_column", "count_column", b"count_column", "crosswalk", b"crosswalk", "cumulative", b"cumulative", "date_column", b"date_column", "date_order", b"date_order", "decimal", b"decimal", "encoding", b"encoding", "first_total", b"first_total", "layout", b"layout", "max_bad_share", b"max_bad_share", "negatives", b"negatives", "period", b"period", "region_column", b"region_column", "repeats", b"repeats", "report_date_column", b"report_date_column", "separator", b"separator", "sheet", b"sheet", "skip_unknown", b"skip_unknown", "suppressed", b"suppressed", "week_ending", b"week_ending", "week_start", b"week_start", "xy_crs", b"xy_crs", "year", b"year"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_bad_rows", b"_bad_rows", "_blank", b"_blank", "_case_id_column", b"_case_id_column", "_count_column", b"_count_column", "_cumulative", b"_cumulative", "_date_column", b"_date_column", "_date_order", b"_date_order", "_decimal", b"_decimal", "_encoding", b"_encoding", "_first_total", b"_first_total", "_layout", b"_layout", "_max_bad_share", b"_max_bad_share", "_negatives", b"_negatives", "_period", b"_period", "_region_column", b"_region_column", "_repeats", b"_repeats", "_report_date_column", b"_report_date_column", "_season_start", b"_season_start", "_separator", b"_separator", "_sheet", b"_sheet", "_skip_unknown", b"_skip_unknown", "_suppressed", b"_suppressed", "_week_ending", b"_week_ending", "_week_start", b"_week_start", "_xy_crs", b"_xy_crs", "_year", b"_year", "bad_rows", b"bad_rows", "blank", b"blank", "case_id_column", b"case_id_column", "count_column", b"count_column", "crosswalk", b"crosswalk", "cumulative", b"cumulative", "date_column", b"date_column", "date_order", b"date_order", "decimal", b"decimal", "encoding", b"encoding", "first_total", b"first_total", "layout", b"layout", "max_bad_share", b"max_bad_share", "negatives", b"negatives", "period", b"period", "region_column", b"region_column", "repeats", b"repeats", "report_date_column", b"report_date_column", "season_start", b"season_start", "separator", b"separator", "sheet", b"sheet", "skip_unknown", b"skip_unknown", "suppressed", b"suppressed", "week_ending", b"week_ending", "week_start", b"week_start", "xy_crs", b"xy_crs", "year", b"year"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_bad_rows", b"_bad_rows", "_blank", b"_blank", "_case_id_column", b"_case_id_column", "_count_column", b"_count_column", "_cumulative", b"_cumulative", "_date_column", b"_date_column", "_date_order", b"_date_order", "_decimal", b"_decimal", "_encoding", b"_encoding", "_first_total", b"_first_total", "_layout", b"_layout", "_max_bad_share", b"_max_bad_share", "_negatives", b"_negatives", "_period", b"_period", "_region_column", b"_region_column", "_repeats", b"_repeats", "_report_date_column", b"_report_date_column", "_separator", b"_separator", "_sheet", b"_sheet", "_skip_unknown", b"_skip_unknown", "_suppressed", b"_suppressed", "_week_ending", b"_week_ending", "_week_start", b"_week_start", "_xy_crs", b"_xy_crs", "_year", b"_year", "bad_rows", b"bad_rows", "bands", b"bands", "blank", b"blank", "case_id_column", b"case_id_column", "count_column", b"count_column", "crosswalk", b"crosswalk", "cumulative", b"cumulative", "date_column", b"date_column", "date_order", b"date_order", "decimal", b"decimal", "encoding", b"encoding", "first_total", b"first_total", "keep_columns", b"keep_columns", "layout", b"layout", "max_bad_share", b"max_bad_share", "negatives", b"negatives", "only", b"only", "period", b"period", "region_column", b"region_column", "repeats", b"repeats", "report_date_column", b"report_date_column", "separator", b"separator", "sheet", b"sheet", "skip_unknown", b"skip_unknown", "strata", b"strata", "sum_over", b"sum_over", "suppressed", b"suppressed", "week_ending", b"week_ending", "week_start", b"week_start", "withdrawn", b"withdrawn", "xy_columns", b"xy_columns", "xy_crs", b"xy_crs", "year", b"year"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_bad_rows", b"_bad_rows", "_blank", b"_blank", "_case_id_column", b"_case_id_column", "_count_column", b"_count_column", "_cumulative", b"_cumulative", "_date_column", b"_date_column", "_date_order", b"_date_order", "_decimal", b"_decimal", "_encoding", b"_encoding", "_first_total", b"_first_total", "_layout", b"_layout", "_max_bad_share", b"_max_bad_share", "_negatives", b"_negatives", "_period", b"_period", "_region_column", b"_region_column", "_repeats", b"_repeats", "_report_date_column", b"_report_date_column", "_season_start", b"_season_start", "_separator", b"_separator", "_sheet", b"_sheet", "_skip_unknown", b"_skip_unknown", "_suppressed", b"_suppressed", "_week_ending", b"_week_ending", "_week_start", b"_week_start", "_xy_crs", b"_xy_crs", "_year", b"_year", "bad_rows", b"bad_rows", "bands", b"bands", "blank", b"blank", "case_id_column", b"case_id_column", "count_column", b"count_column", "crosswalk", b"crosswalk", "cumulative", b"cumulative", "date_column", b"date_column", "date_order", b"date_order", "decimal", b"decimal", "encoding", b"encoding", "first_total", b"first_total", "keep_columns", b"keep_columns", "layout", b"layout", "max_bad_share", b"max_bad_share", "negatives", b"negatives", "only", b"only", "period", b"period", "region_column", b"region_column", "repeats", b"repeats", "report_date_column", b"report_date_column", "season_start", b"season_start", "separator", b"separator", "sheet", b"sheet", "skip_unknown", b"skip_unknown", "strata", b"strata", "sum_over", b"sum_over", "suppressed", b"suppressed", "week_ending", b"week_ending", "week_start", b"week_start", "withdrawn", b"withdrawn", "xy_columns", b"xy_columns", "xy_crs", b"xy_crs", "year", b"year"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__bad_rows: _TypeAlias = _typing.Literal["bad_rows"]  # noqa: Y015
     _WhichOneofArgType__bad_rows: _TypeAlias = _typing.Literal["_bad_rows", b"_bad_rows"]  # noqa: Y015
@@ -1063,6 +1067,8 @@ class TableOptions(_message.Message):
     _WhichOneofArgType__repeats: _TypeAlias = _typing.Literal["_repeats", b"_repeats"]  # noqa: Y015
     _WhichOneofReturnType__report_date_column: _TypeAlias = _typing.Literal["report_date_column"]  # noqa: Y015
     _WhichOneofArgType__report_date_column: _TypeAlias = _typing.Literal["_report_date_column", b"_report_date_column"]  # noqa: Y015
+    _WhichOneofReturnType__season_start: _TypeAlias = _typing.Literal["season_start"]  # noqa: Y015
+    _WhichOneofArgType__season_start: _TypeAlias = _typing.Literal["_season_start", b"_season_start"]  # noqa: Y015
     _WhichOneofReturnType__separator: _TypeAlias = _typing.Literal["separator"]  # noqa: Y015
     _WhichOneofArgType__separator: _TypeAlias = _typing.Literal["_separator", b"_separator"]  # noqa: Y015
     _WhichOneofReturnType__sheet: _TypeAlias = _typing.Literal["sheet"]  # noqa: Y015
@@ -1113,6 +1119,8 @@ class TableOptions(_message.Message):
     def WhichOneof(self, oneof_group: _WhichOneofArgType__repeats) -> _WhichOneofReturnType__repeats | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__report_date_column) -> _WhichOneofReturnType__report_date_column | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__season_start) -> _WhichOneofReturnType__season_start | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__separator) -> _WhichOneofReturnType__separator | None: ...
     @_typing.overload

@@ -35,7 +35,10 @@ def test_a_case_counts_once_as_its_last_row_says_and_only_chosen_columns_are_kep
         "b,06059,2024-03-12,2024-03-13,18+,South,False",
         "c,,,,,,True",
     ]
-    assert lines(read.frame)[1:] == ["06037,2024-03-04,0-17,1", "06059,2024-03-11,18+,1"]
+    assert lines(read.frame)[1:] == [
+        "06037,2024-03-04,2024-03-06,0-17,1",
+        "06059,2024-03-11,2024-03-13,18+,1",
+    ]
 
 
 def test_a_file_may_hold_nothing_but_withdrawals(table):
@@ -56,8 +59,9 @@ def test_counts_are_divided_by_report_date(table):
         report_date_column="sent",
         period="week",
     )
-    assert lines(read.frame)[1:] == ["06037,2024-03-04,10"]
-    assert lines(read.reports)[1:] == [
+    assert read.reports is read.frame
+    assert "Strata" not in read.summary()
+    assert lines(read.frame)[1:] == [
         "06037,2024-03-04,,1",
         "06037,2024-03-04,2024-03-05,2",
         "06037,2024-03-04,2024-03-09,7",
@@ -67,7 +71,7 @@ def test_counts_are_divided_by_report_date(table):
 def test_the_first_date_that_is_filled_counts(table, read):
     text = "zip,onset,specimen,reported\n06037,2024-03-01,2024-03-02,2024-03-03\n"
     text += "06037,,2024-03-04,2024-03-05\n06037,NA,,2024-03-06\n"
-    expected = ["06037,2024-03-01,1", "06037,2024-03-04,1", "06037,2024-03-06,1"]
+    expected = [f"06037,2024-03-0{day},2024-03-0{sent},1" for day, sent in [(1, 3), (4, 5), (6, 6)]]
     options = table(text, date_column="onset,specimen,reported", report_date_column="reported").options
     assert read(text, **options.given()) == expected
 

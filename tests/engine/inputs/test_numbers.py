@@ -68,3 +68,11 @@ def test_the_style_can_be_given(table):
 def test_what_only_looks_like_a_count_is_refused(table, written):
     with pytest.raises(BadRowsError, match="row 2"):
         table(column(written))
+
+
+@pytest.mark.parametrize("decimal", [None, "point", "comma"])
+@pytest.mark.parametrize("written", ["1.200E+03", "1,200E+03", "12.000e2", "1.2E3"])
+def test_the_mark_before_an_exponent_is_always_a_decimal_mark(table, written, decimal):
+    read = table(column("3", written), decimal=decimal)
+    assert read.total == 1203
+    assert read.options.decimal == (decimal or ("comma" if "," in written else "point"))

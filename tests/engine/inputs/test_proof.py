@@ -301,6 +301,58 @@ def test_a_namesake_in_another_state_is_not_counted():
         read_table(frame, area, skip_unknown=True)
 
 
+@pytest.mark.parametrize("more", [{}, {"cases": 1}, {"date": "2025-03-01"}])
+def test_a_namesake_in_a_province_of_few_regions_is_not_counted(more):
+    area = map_of("Alder", "Central", "North")
+    rows = [("West", "Alder"), ("West", "Central"), ("West", "North"), ("East", "Central"), ("East", "Elm")]
+    frame = pd.DataFrame(rows, columns=["province", "region"]).assign(**more)
+    with pytest.raises(QuestionError, match="--only province=West\nThat reads 3 cases"):
+        read_table(frame, area, skip_unknown=True)
+    assert read_table(frame, area, skip_unknown=True, sum_over="province").total == 4
+
+
+@pytest.mark.parametrize(
+    ("others", "told"),
+    [
+        ([("East", "Central")], '"Central" of "West", "East"'),
+        ([("East", "North"), ("East", "Elm")], '"North" of "East"'),
+        ([("unknown", "Central"), ("unknown", "Elm")], None),
+    ],
+)
+def test_a_region_that_may_lie_across_a_border_is_counted_with_a_notice(others, told):
+    rows = [("West", "Alder"), ("West", "Central"), ("West", "Birch"), *others]
+    frame = pd.DataFrame(rows, columns=["province", "region"])
+    table = read_table(frame, map_of("Alder", "Birch", "Central", "North"), skip_unknown=True)
+    assert table.total == 4
+    assert told in table.summary() if told else "namesake" not in table.summary()
+
+
+@pytest.mark.parametrize("layout", [None, "region-columns"])
+def test_the_letters_of_ids_in_headings_are_not_measures(layout):
+    ids = ["E1", "E2", "N1", "N2", "W1", "W2"]
+    frame = pd.DataFrame([["2025-03-03", 1, 2, 3, 4, 5, 6]], columns=["date", *ids])
+    assert read_table(frame, map_of(*ids), layout=layout).frame["cases"].tolist() == [1, 2, 3, 4, 5, 6]
+
+
+@pytest.mark.parametrize(
+    ("text", "answer"),
+    [
+        ("zip,Deceased,Hospital_admission,Total_reported\n06037,1,2,30\n", "--count-column Total_reported"),
+        (
+            "zip,onset_date,confirmed_date\n06037,,2025-03-02\n06037,2025-03-01,2025-03-02\n",
+            "onset_date,confirmed_date",
+        ),
+        (
+            "zip,death_date,test_date\n06037,,2025-03-02\n06037,2025-03-09,2025-03-02\n",
+            "--date-column test_date",
+        ),
+    ],
+)
+def test_the_answer_that_is_offered_is_about_the_cases_and_loses_none(table, text, answer):
+    with pytest.raises(QuestionError, match=f"{answer}\nThat reads (30|2) cases"):
+        table(text)
+
+
 def test_skip_unknown_excuses_other_states_but_not_a_poor_match():
     area, others = map_of(*(f"31{n:03}" for n in range(10))), range(20, 26)
     national = pd.DataFrame({"region": ["31001", *(f"{n}001" for n in others)], "cases": 2})

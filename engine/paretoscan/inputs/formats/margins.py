@@ -19,7 +19,7 @@ from paretoscan.terms.errors import InputError, counted
 
 IsRegion = Callable[[str], bool]
 
-_FIGURE = re.compile(r"[<>-]?\s?\d[\d.,/:' \xa0TWZ+-]*|-")
+_FIGURE = re.compile(r"[<>-]?\s?\d[\d.,/:' \xa0TWZ+-]*|-|-?\d[.,]?\d*[eE][+-]\d+")
 _HXL_TAG = re.compile(r"#[A-Za-z]\w*(\s*\+\s*\w+)*")
 _NOTE = re.compile(
     r"[*†‡©#]+(\s|[^\W\d]+\s)|\(\d\)\s|(data )?(sources?|notes?|notas?|fontes?|fuentes?|quellen?|generated"

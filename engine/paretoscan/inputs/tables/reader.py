@@ -19,6 +19,7 @@ from paretoscan.inputs.tables import bad_rows, line_lists
 from paretoscan.inputs.tables.crosswalks import Crosswalked
 from paretoscan.inputs.tables.entries import parse, unknown_by_day, unknown_ids, without_bad
 from paretoscan.inputs.tables.proof import totals
+from paretoscan.inputs.tables.proof.timing import timing_of
 from paretoscan.inputs.tables.proof.verdict import prove
 from paretoscan.inputs.tables.structure.columns import KINDS
 from paretoscan.inputs.tables.structure.filters import filtered
@@ -143,7 +144,9 @@ def _read(whole: Grid, request: Request) -> Table:
     entries = entries.keep(entries.region >= 0)
     withdrawn += off_map.records.texts(options.case_id_column).to_pylist() if options.case_id_column else []
     entries = entries.keep(~np.isnan(entries.count))
-    sums = add_up(entries, request, checks, verdict.counted_as)
+    timing = timing_of(entries, request)
+    checks.notices += timing.notices
+    sums = add_up(timing.entries, request, checks, verdict.counted_as)
     understood = {option: value for option, value in entries.understood.items() if value is not None}
     reading = {option: understood.get(option) for option in records.understood}
     reading |= {
@@ -151,11 +154,15 @@ def _read(whole: Grid, request: Request) -> Table:
         "columns": whole.headings[:200],
         "measures": verdict.measures,
         "summed_over": verdict.summed_over,
+        "day_of_week": sums.day_of_week,
     }
     return Table(
         name=name,
         kind=request.kind,
         frame=sums.frame,
+        reports=sums.reports,
+        spacing=timing.spacing,
+        early_day=timing.early_day,
         rows=len(whole),
         options=TableOptions(**options.given() | understood),
         notices=tuple(checks.notices),
@@ -168,7 +175,6 @@ def _read(whole: Grid, request: Request) -> Table:
         reading=reading,
         bad_rows=entries.bad_rows,
         line_list=line_lists.line_list(entries, request, withdrawn),
-        reports=sums.reports,
         **sums.span,
     )
 
@@ -184,13 +190,14 @@ def _of_withdrawals(grid: Grid, rows: int, request: Request, withdrawn: list[str
 
     place, counts = {"region": "str", "date": "datetime64[s]"}, strata | {str(request.kind): "int64"}
     cases = empty({"case_id": "str"} | place | reported | strata | dict.fromkeys(options.keep_columns, "str"))
+    frame = empty(place | reported | counts)
     return Table(
         name=grid.name,
         kind=request.kind,
-        frame=empty(place | counts),
+        frame=frame,
+        reports=frame if reported else None,
         rows=rows,
         options=TableOptions(**options.given() | {"layout": "line-list"}),
         notices=tuple(grid.notices),
         line_list=line_lists.with_withdrawn(cases, withdrawn),
-        reports=empty(place | reported | counts) if reported else None,
     )

@@ -39,6 +39,10 @@ def differences(before: Mapping[str, Any] | None, after: Mapping[str, Any]) -> l
     # A plain date may stand for its week or its month, so only periods that are spelled out can differ.
     if old and new and old != new and "day" not in (old, new):
         found.append(f"Its dates name {new}s, and before they named {old}s.")
+    old, new = before.get("day_of_week"), after.get("day_of_week")
+    # A week's date that is a little early or late crosses into the next week, and would replace its counts.
+    if old and new and abs(new - old) > 3:
+        found.append(f"Its last date is day {new} of its week, and before it was day {old}.")
     for column, value in after.get("measures", {}).items():
         if (old := before.get("measures", {}).get(column)) and fold(old) != fold(value):
             found.append(f'"{column}" is "{value}", and before it was "{old}".')

@@ -23,6 +23,8 @@ class Sums:
     repeats: int
     span: dict[str, Any]
     """The fields of a `Table` that say which days it covers."""
+    day_of_week: int | None
+    """The place of the last plain date in its week, from 1, where the dates may stand for their weeks."""
 
 
 def add_up(entries: Entries, request: Request, checks: Checks, counted_as: str) -> Sums:
@@ -44,12 +46,27 @@ def add_up(entries: Entries, request: Request, checks: Checks, counted_as: str) 
     if options.cumulative or options.negatives in ("earlier", "later"):
         frame = running.increments(frame, options, checks)
     span, calendar = ({}, None) if entries.dates is None else _span(entries.dates, request, checks)
-    reports = None
-    if entries.reported is not None:
+    is_reported = entries.reported is not None and request.kind == "cases"
+    if is_reported:
+        assert entries.reported is not None
         by_report = {name: keys[name] for name in keys if name not in levels}
         by_report |= {"report_date": entries.reported} | {name: keys[name] for name in levels}
-        reports = _tidy(_by_period(_summed(by_report, counts), calendar), request, levels, checks.name)
-    return Sums(_tidy(_by_period(frame, calendar), request, levels, checks.name), reports, repeats, span)
+        frame = _summed(by_report, counts)
+    frame = _tidy(_by_period(frame, calendar), request, levels, checks.name)
+    return Sums(
+        frame,
+        frame if is_reported else None,
+        repeats,
+        span,
+        None if is_line_list else _day_of_week(entries.dates, span),
+    )
+
+
+def _day_of_week(dates: Dates | None, span: dict[str, Any]) -> int | None:
+    if dates is None or dates.period or span.get("period") != "week" or "last_day" not in span:
+        return None
+    is_daily = span["summed_days"] and len(np.unique(dates.days)) > 2
+    return None if is_daily else 7 - (span["last_date"] - span["last_day"]).days
 
 
 def combined(columns: list[np.ndarray]) -> np.ndarray:

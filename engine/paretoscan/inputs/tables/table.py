@@ -20,7 +20,7 @@ class Table:
     name: str
     kind: Kind
     frame: pd.DataFrame = field(repr=False)
-    """`region`, `date` if there are dates, the strata, and a column named by `kind`.
+    """`region`, `date` and `report_date` if there are such dates, the strata, and a column named by `kind`.
 
     It is sorted, with one row for each key, zeros included. A date is the first day of its period.
     """
@@ -66,7 +66,16 @@ class Table:
     the kept columns and `withdrawn`. A date is the case's own day. A withdrawn case has only its id,
     and so has one that is filtered out or is not on the map."""
     reports: pd.DataFrame | None = field(default=None, repr=False)
-    """With `report_date_column`, the counts of `frame` divided by their `report_date`."""
+    """`frame` again, if its cases are divided by their `report_date`."""
+    spacing: Period | None = None
+    """The period to which plain dates keep, such as a week where all are Saturdays."""
+    early_day: date | None = None
+    """The earliest date, if it lies far before the rest, as a mistyped year does."""
+
+    @property
+    def strata(self) -> list[str]:
+        dates = ("date", "report_date") if self.reports is not None else ("date",)
+        return [name for name in self.frame.columns[1:-1] if name not in dates]
 
     @property
     def total(self) -> float:
@@ -94,8 +103,10 @@ class Table:
             lines.append(
                 f"Dates: {self.first_date} to {self.last_date}{by}, from {origin(options.date_column)}"
             )
-        if strata := [name for name in self.frame.columns[1:-1] if name != "date"]:
-            lines.append(f"Strata: {listed(strata)}")
+        if self.spacing == "day":
+            lines.append("The dates keep to no day of the week or month, so each stands for one day.")
+        if self.strata:
+            lines.append(f"Strata: {listed(self.strata)}")
         unused = dict.fromkeys(self.summed_over, "summed over") | self.ignored
         if reasons := dict.fromkeys(unused.values()):
             told = [f"{listed(name for name in unused if unused[name] == why)} ({why})" for why in reasons]

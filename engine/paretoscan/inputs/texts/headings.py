@@ -42,6 +42,10 @@ _WORDS = {role: frozenset(names.split()) for role, names in _NAMES.items()}
 RATES = {"rate", "ratio", "percent", "pct", "share", "per", "density", "incidence", "taxa", "tasa"}
 TIMES = ("date", "time", "day", "week", "month", "year")
 _NOT_A_COUNT = frozenset({*RATES, "id", "code", "date", "status", "type"})
+_OTHER_EVENT = re.compile(
+    r"\b(death|deceas|died|dead\b|fatal|obito|fallec|deces|decedut|todes|overled|hospital|admission|admitted"
+    r"|icu\b|intensi|ricover|discharg|releas|recover|recuper|gueri|guarit|genesen|test(s|ed)\b|tampon|vaccin)"
+)
 _ONE_PERSON = {"case", "caso", "record", "patient", "notification"}
 _NUMBERED = {"number", "no", "nr", "num", "numero", "id"}
 _CASE_IDS = {"id", "case", "caseid", "patientid", "recordid", "epid", "epidno", "epidnumber", "uuid"}
@@ -84,6 +88,15 @@ def fits(heading: str, *roles: str) -> bool:
 def mentions(heading: str, *roles: str) -> bool:
     """Whether a heading has a word of these roles, even if its other words speak against them."""
     return any(words(heading) & _WORDS[role] for role in roles)
+
+
+def names_other_event(heading: str) -> bool:
+    """Whether a heading speaks of something other than falling ill, such as an admission or a death."""
+    return _OTHER_EVENT.search(" ".join(parted(heading))) is not None
+
+
+def names_seasons(heading: str) -> bool:
+    return bool(words(heading) & {"season", "saison", "temporada", "stagione", "seizoen", "sasong", "sesong"})
 
 
 def names_cases(heading: str) -> bool:

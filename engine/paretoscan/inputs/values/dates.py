@@ -10,8 +10,9 @@ import numpy as np
 from paretoscan.inputs.options import DateOrder, Kind, TableOptions
 from paretoscan.inputs.texts.cells import Cells
 from paretoscan.inputs.texts.checks import Checks
-from paretoscan.inputs.texts.headings import fit, fold, is_unknown, words
+from paretoscan.inputs.texts.headings import fit, fold, is_unknown, names_seasons, words
 from paretoscan.inputs.texts.spellings import Spelling, spell_all
+from paretoscan.inputs.values import seasons
 from paretoscan.inputs.values.days import check_ranges, check_week_53, covered, first_day, length_of, ordered
 from paretoscan.terms.errors import InputError
 from paretoscan.terms.periods import FIRST_YEAR, LAST_YEAR, WEEKDAYS, Period, Weekday
@@ -55,9 +56,12 @@ def read_dates(
     """A population's date is a moment: 1 July for a year, and the 15th for a month."""
     unit = unit_of(heading) or ("year" if kind == "population" else None)
     spellings = spell_all(cells.values, unit)
+    if parts := seasons.in_seasons(cells.values, unit, names_seasons(heading)):
+        dated = seasons.dated(parts, options, checks.name, checks.notices)
+        spellings = [dated.get(i, s) for i, s in enumerate(spellings)]
     order = options.date_order or _order(cells, spellings, checks)
     spellings = [s and ordered(s, order) for s in spellings]
-    spellings = _with_years(cells, spellings, checks, options.year, titles, today)
+    spellings = _with_years(cells, spellings, checks, options, titles, today)
     # Texts beyond the last that a row uses are from rows that were filtered out, and are never at fault.
     used = int(cells.codes.max()) + 1
     periods = Counter(s.period for s in spellings[:used] if s)
@@ -147,13 +151,17 @@ def _with_years(
     cells: Cells,
     spellings: list[Spelling | None],
     checks: Checks,
-    year: int | None,
+    options: TableOptions,
     titles: list[str],
     today: date | None,
 ) -> list[Spelling | None]:
-    if any(s and s.year is None for s in spellings):
-        named = set(re.findall(r"\b(?:19|20)\d\d\b", " ".join(titles)))
-        if year is not None:
+    year, title = options.year, " ".join(titles)
+    if parts := {i: s for i, s in enumerate(spellings) if s and s.year is None}:
+        named = set(re.findall(r"\b(?:19|20)\d\d\b", title))
+        season = seasons.of_title(title) if year is None else None
+        if season:
+            checks.notices.append(f"Took the season that starts in {season} from the title. See --year.")
+        elif year is not None:
             if named and str(year) not in named:
                 checks.notices.append(f"Its title names {', '.join(sorted(named))}, but --year is {year}.")
         elif len(named) == 1:
@@ -162,6 +170,13 @@ def _with_years(
         else:
             yearless = (s and s.year is None for s in spellings)
             checks.refuse("missing-year", cells, yearless, "this names no year. Give --year.")
+        if first := season or (year if options.season_start else None):
+            dated = seasons.dated(
+                {i: (first, s) for i, s in parts.items()}, options, checks.name, checks.notices
+            )
+            spellings = [dated.get(i, s) for i, s in enumerate(spellings)]
+        elif year is not None:
+            seasons.check_one_year(list(parts.values()), year, checks.name)
     # A century is the one that puts the year at most twenty years after the year given, or after today.
     latest = year + 20 if year else today.year + 20 if today else 2068
 

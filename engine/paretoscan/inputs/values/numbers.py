@@ -16,7 +16,9 @@ from paretoscan.terms.errors import counted, listed
 
 def _style(decimal: str, group: str) -> re.Pattern[str]:
     whole = rf"\d+|[1-9]\d{{0,2}}(?:[{group} ']\d{{3}})+|[1-9]\d?(?:{group}\d\d)+{group}\d{{3}}"
-    return re.compile(rf"[+-]?(?:(?:{whole})(?:{decimal}\d*)?|{decimal}\d+)(?:[eE][+-]?\d+)?", re.ASCII)
+    # Before an exponent, no mark groups thousands.
+    scientific = rf"(?:\d+(?:{decimal}\d*)?|{decimal}\d+)[eE][+-]?\d+"
+    return re.compile(rf"[+-]?(?:(?:{whole})(?:{decimal}\d*)?|{decimal}\d+|{scientific})", re.ASCII)
 
 
 _STYLES: dict[Decimal, re.Pattern[str]] = {"point": _style(r"\.", ","), "comma": _style(",", r"\.")}
@@ -84,6 +86,8 @@ def read_numbers(cells: Cells, checks: Checks, decimal: Decimal | None, doubt: s
     if decimal is None and (unclear := {i for i in point if point[i] != comma[i]}):
         decimal = _settle(cells, unclear, values, checks, doubt)
         chosen = readings[decimal or "point"]
+    # A number with an exponent can be read in only one way, whatever the style.
+    chosen = {i: value for i, value in (point | comma).items() if "e" in cells.values[i].lower()} | chosen
     values[list(chosen)] = list(chosen.values())
     checks.refuse(
         "mixed-number-styles",

@@ -1,15 +1,16 @@
 """Which periods a scan covers, and which windows of them a cluster may have."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from datetime import date
 
 import numpy as np
 
+from paretoscan.models.study.spacing import calendar_of, main_span, schedule_of
 from paretoscan.models.study.tidy import Rows
-from paretoscan.terms.errors import InputError, counted
+from paretoscan.terms.errors import InputError, counted, listed
 from paretoscan.terms.notices import Notice
-from paretoscan.terms.periods import WEEKDAYS, Calendar, Period, Weekday
+from paretoscan.terms.periods import Calendar, Period
 from paretoscan.terms.settings.fields import ScanOptions
 
 Delivered = Sequence[tuple[date, date]]
@@ -78,6 +79,7 @@ def make_timeline(
         return None
     grain = _grain(own if len(own) > 2 else distinct, cases)
     calendar = Calendar(settings.period or grain.period, settings.week_start or grain.week_start)
+    warnings += _doubts_of_dates(cases, settings, calendar)
     first = calendar.number(start or distinct[0].item())
     last = calendar.number(end or distinct[-1].item()) - settings.lag
     if last < first:
@@ -115,19 +117,32 @@ def _grain(distinct: np.ndarray, cases: Rows) -> Calendar:
     if cases.days is not None and len(distinct) > 4:
         marks = [day for day in distinct[[0, -1]] if not cases.values[cases.days == day].any()]
         distinct = np.setdiff1d(distinct, np.array(marks, distinct.dtype))
-    weekdays, months = np.unique((distinct.astype(int) + 3) % 7), distinct.astype("datetime64[M]")
-    firsts, lasts = months == distinct, (distinct + np.timedelta64(1, "D")).astype(months.dtype) != months
-    period: Period = "day"
-    if len(distinct) > 1 and len(weekdays) == 1:
-        period = "week"
-    if (
-        (len(distinct) > 1 and firsts.all())
-        or (len(distinct) > 2 and lasts.all())
-        or (len(distinct) > 2 and len(np.unique(distinct - months)) == 1)
+    return calendar_of(distinct)
+
+
+def _doubts_of_dates(cases: Rows, settings: ScanOptions, calendar: Calendar) -> Iterator[str]:
+    """One wrong date can set the periods or the span, where the settings leave those to the dates."""
+    distinct = cases.distinct_days
+    if cases.days is None or not len(distinct):
+        return
+    if settings.timed and not settings.period and calendar.period == "day":
+        schedule = schedule_of(distinct, np.ones(len(distinct)))
+        if schedule and schedule.is_beyond_chance and schedule.is_off.any():
+            period = schedule.calendar.period
+            yield (
+                f"The dates are a {period} apart, except {listed(distinct[schedule.is_off], 3)}, so they are "
+                f"scanned as days. If each stands for a {period}, correct those, or give --period {period}."
+            )
+    first, last = main_span(cases.days, distinct)
+    for far, stated, cure in (
+        (cases.days < first, settings.start_date, f"--from {first}"),
+        (cases.days > last, settings.end_date, f"--to {last}"),
     ):
-        period = "year" if len(np.unique(months.astype(int) % 12)) == 1 else "month"
-    week_start: Weekday = WEEKDAYS[weekdays[0]] if len(weekdays) == 1 else "monday"
-    return Calendar(period, week_start)
+        if not stated and cases.values[far].any():
+            yield (
+                f"The study is stretched to {listed(np.unique(cases.days[far]), 3)}, far from all the other "
+                f"dates. If that is a mistake, correct it, or give {cure}."
+            )
 
 
 def _with_partial_ends(timeline: Timeline, days: tuple[date, date], warnings: list[str]) -> Timeline:

@@ -4,11 +4,13 @@ from collections.abc import Iterator
 from itertools import chain
 
 import numpy as np
+import pandas as pd
 
 from paretoscan.inputs.formats.grids import Grid
 from paretoscan.inputs.questions import QuestionError, only
 from paretoscan.inputs.tables.entries import Entries
 from paretoscan.inputs.tables.proof import meanings
+from paretoscan.inputs.tables.proof.dividers import is_vouched
 from paretoscan.inputs.tables.structure import columns
 from paretoscan.inputs.tables.structure.records import Request
 from paretoscan.inputs.texts import headings
@@ -21,23 +23,23 @@ from paretoscan.terms.errors import InputError, counted, listed
 _FEW_IDS = 4
 
 
-def check_match(entries: Entries, request: Request) -> None:
+def check_match(entries: Entries, request: Request) -> list[str]:
+    """Returns notices of what is doubtful, but may be right."""
     cells, known = entries.records.region, entries.region >= 0
     is_known = np.bincount(cells.codes, known, len(cells.values)) > 0
     matched = [text for text, found in zip(cells.values, is_known, strict=True) if found]
     unknown = [text for text, found in zip(cells.values, is_known, strict=True) if text and not found]
     if not matched or request.options.crosswalk or entries.records.understood["xy_columns"]:
-        return
+        return []
     could_be_chance = request.regions.are_small_numbers(matched)
     if could_be_chance and (doubt := _doubt(entries, matched, unknown, request)):
         raise InputError(
             f"{entries.records.spare.name}: {listed(matched, 4)} {_under(entries)} are ids of the map, but "
             f"any small numbers would be, and {doubt}. {_cure(entries, request)}"
         )
-    if unknown and all(map(request.regions.has_name, matched[:100])):
-        _check_namesakes(entries, is_known)
+    notices = list(_namesakes(entries, is_known, request, all(map(request.regions.has_name, matched[:100]))))
     if not request.options.skip_unknown:
-        return
+        return notices
     lost = unknown if could_be_chance else _not_elsewhere(unknown, request.regions)
     share = cells.where(set(lost).__contains__).mean() if len(lost) >= _FEW_IDS else 0
     found, regions = len(np.unique(entries.region[known])) if share else 0, len(request.regions.ids)
@@ -49,31 +51,55 @@ def check_match(entries: Entries, request: Request) -> None:
             f"{listed(lost, 4)}. That is too poor a match for --skip-unknown. {_cure(entries, request)} If "
             "the table covers more than the map, choose its rows with --only."
         )
+    return notices
 
 
-def _check_namesakes(entries: Entries, is_known: np.ndarray) -> None:
+def _namesakes(entries: Entries, is_known: np.ndarray, request: Request, by_name: bool) -> Iterator[str]:
     """In a table of a whole country, a town of another state may have the name of one on the map.
 
-    `is_known` says which of the distinct names are on the map.
+    That is a question where the other state is plainly off the map. Otherwise it is a notice, since a region
+    can also lie across a border. `is_known` says which of the distinct names are on the map.
     """
     spare, names = entries.records.spare, entries.records.region
+    is_elsewhere = ~is_known & [not headings.is_unknown(text) for text in names.values]
     for i, heading in enumerate(spare.headings):
-        if not 1 < len(spare.sample(i)) <= len(names.values) / 4 or meanings.is_trait(heading):
+        is_place = meanings.is_place(heading)
+        most = (
+            len(names.values) if is_place else len(names.values) / 4 if by_name and not is_known.all() else 0
+        )
+        if not 1 < len(spare.sample(i)) <= most or meanings.is_trait(heading):
             continue
         cells = entries.records.cells(i)
-        name, value = np.divmod(
-            np.unique(names.codes.astype(np.int64) * len(cells.values) + cells.codes), len(cells.values)
+        pairs = np.sort(pd.unique(names.codes.astype(np.int64) * len(cells.values) + cells.codes))
+        name, value = np.divmod(pairs, len(cells.values))
+        if len(name) > 1.5 * len(names.values) or is_vouched(heading, request.options):
+            continue
+        places, found, lost = (
+            np.bincount(value, each) for each in (None, is_known[name], is_elsewhere[name])
         )
-        places, found = np.bincount(value), np.bincount(value, is_known[name])
-        is_inside, is_outside = found > 0.7 * places, (found < 0.3 * places) & (places > _FEW_IDS)
-        is_covered = found[is_inside].sum() > 0.7 * is_known.sum() and len(name) < 1.5 * len(names.values)
-        if is_covered and len(strays := np.flatnonzero(is_outside[value] & is_known[name])):
+        is_inside = found > 0.7 * (found + lost)
+        is_outside = (found < 0.3 * places) & (places > _FEW_IDS)
+        is_told = np.array([is_place and not headings.is_unknown(text) for text in cells.values])[value]
+        is_twin = is_known[name] & is_told & (np.bincount(name, is_told)[name] > 1)
+        # However small a state is, it is off the map if all that it has there is found under another too.
+        is_outside |= ~is_inside & (np.bincount(value, is_twin) == found)
+        strays = np.flatnonzero(is_outside[value] & is_known[name])
+        if by_name and len(strays) and found[is_inside].sum() > 0.7 * is_known.sum():
             inside = [cells.values[at] for at in np.flatnonzero(is_inside)]
             raise QuestionError(
                 f"{spare.name}: the regions are matched by name, and the map seems to be of {listed(inside)} "
                 f'under "{heading}". But "{names.values[name[strays[0]]]}" of '
-                f'"{cells.values[value[strays[0]]]}" would be counted as its namesake there.',
+                f'"{cells.values[value[strays[0]]]}" would be counted as its namesake there. '
+                "If it is the same region, give --sum-over.",
                 only(heading, *inside),
+            )
+        is_apart = by_name & is_inside.any() & is_known[name] & is_told & (found <= lost)[value]
+        if len(doubtful := np.flatnonzero(is_twin | is_apart)):
+            one = name[doubtful[0]]
+            under = listed(cells.values[at] for at in value[name == one])
+            yield (
+                f'"{names.values[one]}" of {under} under "{heading}" is counted as the map\'s region of that '
+                "name. If it is a namesake, choose the map's rows with --only."
             )
 
 

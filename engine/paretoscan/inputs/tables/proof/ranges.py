@@ -11,7 +11,7 @@ from paretoscan.inputs.tables.structure.records import Request
 from paretoscan.inputs.texts import headings
 from paretoscan.inputs.values.days import plain_days
 
-_STARTS = {"start", "starting", "begin", "beginning", "from", "debut", "inicio", "von", "beginn"}
+STARTS = {"start", "starting", "begin", "beginning", "from", "debut", "inicio", "von", "beginn"}
 _ENDS = {"end", "ending", "to", "until", "fin", "fim", "bis", "ende"}
 _DAYS = r" ?(?:d|t|j|days?|tagen?|jours?|dias|giorni|dagen|dni)\b"
 # "Deaths within 28 days" are counted once, so other numbers of days need a word such as "last".
@@ -66,7 +66,7 @@ def _ranges(entries: Entries, day: np.ndarray, counted_as: str) -> tuple[str, np
         return "its dates", day, day + dates.lengths[records.date.codes] - 1
     if records.count is None:
         return None
-    if headings.words(records.date_heading) & _STARTS:
+    if headings.words(records.date_heading) & STARTS:
         for i, heading in enumerate(records.spare.headings):
             if headings.words(heading) & _ENDS:
                 cells = records.cells(i)

@@ -30,8 +30,10 @@ class Verdict:
 
 def prove(entries: Entries, request: Request) -> Verdict:
     """Check the reader's guesses against the table, and raise a question where one is in doubt."""
-    matches.check_match(entries, request)
-    return _Prover(entries, request).prove()
+    notices = matches.check_match(entries, request)
+    verdict = _Prover(entries, request).prove()
+    verdict.notices += notices
+    return verdict
 
 
 class _Prover:

@@ -37,13 +37,13 @@ def share(grid: Grid, column: int, test: Callable[[str], object]) -> float:
     return sum(bool(test(text)) for text in sample) / max(len(sample), 1)
 
 
-def choose(grid: Grid, found: Sequence[int], what: str, option: str) -> int:
-    """The only candidate. Of several, the first is the likeliest."""
+def choose(grid: Grid, found: Sequence[int], what: str, option: str, likeliest: str = "") -> int:
+    """The only candidate. Of several, the first is the likeliest unless that is given."""
     if len(found) > 1:
         candidates = listed(grid.headings[i] for i in found)
         raise QuestionError(
             f"{grid.name}: the {what} could be in {candidates}. Choose with {flag(option)}.",
-            {option: grid.headings[found[0]]},
+            {option: likeliest or grid.headings[found[0]]},
         )
     return found[0]
 

@@ -130,6 +130,7 @@ def likeliest_counts(grid: Grid, among: Sequence[int]) -> list[int]:
         found = headings.words(label)
         return (
             has_fractions(grid, [i]) or bool(found & headings.RATES) or fits(label, *KINDS[1:]),
+            headings.names_other_event(label),
             bool(found & _DERIVED),
             says_running(label),
             not headings.mentions(label, "cases") and not found & _LIKE_CASES,

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from paretoscan.inputs.formats.grids import Grid
 from paretoscan.inputs.options import TableOptions
-from paretoscan.inputs.questions import QuestionError
+from paretoscan.inputs.questions import QuestionError, typed
 from paretoscan.inputs.tables.structure.columns import (
     KINDS,
     choose,
@@ -19,6 +19,7 @@ from paretoscan.inputs.texts.headings import TIMES, fit, fits
 from paretoscan.inputs.texts.spellings import spell
 from paretoscan.inputs.values.dates import unit_of
 from paretoscan.inputs.values.numbers import is_count
+from paretoscan.inputs.values.seasons import season_in
 from paretoscan.terms.periods import FIRST_YEAR
 
 
@@ -34,7 +35,8 @@ def date_columns(grid: Grid, among: Sequence[int]) -> list[int]:
 
     def one(found: list[int]) -> int:
         starts = [i for i in found if headings.words(labels[i]) & {"start", "starting", "beginning"}]
-        return choose(grid, starts or found, "dates", "date_column")
+        found = starts or found
+        return choose(grid, found, "dates", "date_column", _likeliest(grid, found) if found[1:] else "")
 
     timed = [i for i in among if _speaks_of_time(grid, i)]
     if exact := [i for i in timed if fit(labels[i], "date") == 2]:
@@ -49,6 +51,11 @@ def date_columns(grid: Grid, among: Sequence[int]) -> list[int]:
     for unit in ("week", "month"):
         if found := headings.best(labels, unit, timed):
             part = one(found)
+            if not periods(part) and (season := season_columns(grid, among)):
+                plain = [i for i in years if i not in season]
+                if not plain:
+                    return [season[0], part]
+                years = plain
             if not (periods(part) or years) and any(map(periods, timed)):
                 continue
             if periods(part) or not years:
@@ -70,6 +77,23 @@ def date_columns(grid: Grid, among: Sequence[int]) -> list[int]:
     return [one(unnamed)] if unnamed else []
 
 
+def season_columns(grid: Grid, among: Sequence[int]) -> list[int]:
+    """The columns of seasons or of other years that cross New Year, such as 2023-24."""
+    named = [i for i in among if headings.names_seasons(grid.headings[i]) or fit(grid.headings[i], "year")]
+    return [i for i in named if share(grid, i, season_in) > 0.5]
+
+
+def _likeliest(grid: Grid, found: list[int]) -> str:
+    """The first column that dates the illness, and after it another that fills its gaps."""
+    found = [i for i in found if not headings.names_other_event(grid.headings[i])] or found
+    gaps = {i: grid.cells(i).where(headings.is_unknown) for i in found}
+    first = next((i for i in found if not gaps[i].all()), found[0])
+    other = min(found, key=lambda i: (gaps[i] & gaps[first]).sum())
+    if not (gaps[first] & ~gaps[other]).any():
+        return grid.headings[first]
+    return ",".join(typed(grid.headings[i]) for i in (first, other))
+
+
 def _speaks_of_time(grid: Grid, column: int) -> bool:
     """Not every heading with such a word does: "cases by date" are counts, and "data" is also English."""
     heading = grid.headings[column]
@@ -84,6 +108,8 @@ def _speaks_of_time(grid: Grid, column: int) -> bool:
 def date_heading(grid: Grid, dated: Sequence[int], options: TableOptions) -> str:
     """The heading of the dates, which says whether a number after the year is a week or a month."""
     heading = " ".join(grid.headings[i] for i in dated)
+    if len(dated) == 2 and season_columns(grid, dated):
+        heading += " season"
     if len(dated) != 2 or unit_of(heading) in ("week", "month"):
         return heading
     year, part = sorted(dated, key=lambda i: share(grid, i, lambda text: len(text) != 4))

@@ -8,7 +8,7 @@ import pyarrow.compute as pc
 
 from paretoscan.inputs.formats.grids import Grid
 from paretoscan.inputs.tables.structure import columns, count_columns, wide
-from paretoscan.inputs.tables.structure.date_columns import date_columns, date_heading
+from paretoscan.inputs.tables.structure.date_columns import date_columns, date_heading, season_columns
 from paretoscan.inputs.tables.structure.filters import as_typed
 from paretoscan.inputs.tables.structure.records import Records, Request
 from paretoscan.inputs.texts import headings
@@ -155,7 +155,12 @@ class _Arranger:
         return bool(self.others)
 
     def by_region(self) -> Records:
-        self.choose_measure("region-columns")
+        # The N of the ids N1 and N2 names no measure.
+        if (
+            sum(self.regions.has(self.grid.headings[i]) for i in self.free) <= len(self.free) / 2
+            or self.options.count_column
+        ):
+            self.choose_measure("region-columns")
         labels = wide.region_headings(self.grid, self.regions, self.free)
         if not self.date and not self.undated:
             unmatched = [i for i in self.free if not self.regions.has(labels[i])]
@@ -175,10 +180,13 @@ class _Arranger:
             for i in self.free
             if i not in texts and re.match(r"\d+\D+\d", grid.headings[i])
         }
-        wide.check_one_year(grid, list(texts.values()))
+        spare = [i for i in self.free if i not in texts]
+        seasons = season_columns(grid, self.date or spare)
+        years = self.date or self.take((seasons or headings.best(grid.headings, "year", spare))[:1])
+        if not seasons and (years or not self.options.season_start):
+            wide.check_one_year(grid, list(texts.values()))
         date, count = wide.melt(grid, texts, "date")
         self.take(list(texts))
-        years = self.date or self.take(headings.best(grid.headings, "year", self.free)[:1])
         if years:
             self.date = years
             date = joined([_tiled(grid.cells(years[0]), len(texts)), date], " ")
@@ -199,6 +207,8 @@ class _Arranger:
         # Bare numbers as headings count the periods that the user named.
         is_bare = date is not None and any(text.isdigit() and len(text) <= 2 for text in date.values)
         heading = str(self.options.period) if is_bare else ""
+        if date is not None and layout == "date-columns" and season_columns(grid, self.date):
+            heading += " season"
         if region is None:
             region = _tiled(self.region_cells(), times)
         dates_left_out: list[str] = []

@@ -132,7 +132,10 @@ def date_headings(grid: Grid, among: Sequence[int], unit: Period | None) -> dict
 def check_one_year(grid: Grid, texts: list[str]) -> None:
     yearless = [s.number for s in map(spell, texts) if s and s.year is None]
     if yearless not in (sorted(yearless), sorted(yearless, reverse=True)) and texts != sorted(texts):
-        raise InputError(f"{grid.name}: its headings seem to run into another year. Put the year in each.")
+        raise InputError(
+            f"{grid.name}: its headings seem to run into another year. Put the year in each, "
+            "or give --season-start."
+        )
 
 
 def melt(grid: Grid, texts: dict[int, str], what: str) -> tuple[Cells, Cells]:
