@@ -14,6 +14,7 @@ from paretoscan.detectors.interface import Detector
 from paretoscan.detectors.scene import Scene
 from paretoscan.models.study.timeline import Timeline
 from paretoscan.models.study.totals import YEARS, map_totals, periods_in_year
+from paretoscan.models.study.unreported import reported_shares
 from paretoscan.results.records import Cluster, PeriodCount, ResultData, peak_of
 from paretoscan.results.subjects import Peak, Subject
 
@@ -38,7 +39,7 @@ _UNKNOWN_SPREAD, _FEWEST_ERRORS = 0.2, 10
 _UPPER_DECILE = 1.2816
 _DEGREES_OF_FREEDOM = 20
 """Student's tails allow for the spread being an estimate."""
-_MOST_SET_APART = 0.75
+_MOST_SET_APART, _LEAST_REPORTED = 0.75, 0.25
 _PERIODS_SHOWN = 56
 _LEAST_RECURRENCE_DAYS, _LEAST_CHANGE = 1826, 1.5
 """A change is significant if chance gives one in five years at most, and if it is by half or more."""
@@ -64,8 +65,12 @@ class WholeMap(Detector):
         year, self._sign = periods_in_year(scanned), -1 if scene.settings.direction == "low" else 1
         most = YEARS * year + max(recipe.lags) + 1
         self._timeline, self._totals = map_totals(scene.earlier_totals, scene.settings, scanned, own, most)
-        levels, self._samples = _levels(self._totals, recipe.lags)
-        self._expected = levels * _season(self._totals, levels, year, recipe.season, self._sign)
+        shares = reported_shares(scene.study.cases, scene.study.unreported, scanned)[-len(self._totals) :]
+        shares = np.concatenate([np.ones(len(self._totals) - len(shares)), shares])
+        shares[shares < _LEAST_REPORTED] = np.nan
+        whole = self._totals / shares
+        levels, self._samples = _levels(whole, recipe.lags)
+        self._expected = shares * levels * _season(whole, levels, year, recipe.season, self._sign)
 
     def findings(self, result: ResultData) -> list[Cluster]:
         found = self._finding([peak_of(one).subject for one in result.clusters if one.significant])

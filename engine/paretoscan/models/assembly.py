@@ -12,6 +12,7 @@ from paretoscan.models.study.expectation import Study
 from paretoscan.models.study.strata import keep_only
 from paretoscan.models.study.tidy import Rows
 from paretoscan.models.study.timeline import Delivered, Timeline, make_timeline, make_windows
+from paretoscan.models.study.unreported import gap_warning, gaps_of, with_absence
 from paretoscan.terms.errors import InputError, listed
 from paretoscan.terms.maps import Map
 from paretoscan.terms.notices import Notice
@@ -57,10 +58,13 @@ def make_study(
     tables = model.arrange(tables)
     windows, searched = checked_windows(area, timeline, model)
     evidence = Evidence(area, settings, tables, timeline, searched, model.strata(tables, warnings))
+    evidence = with_absence(evidence, model.counts_cases)
     absent = absent_regions(evidence, warnings)
     is_summed = model.own_score or summing_subject(settings)
     expectation = expect_data_sets(model, evidence, windows) if is_summed else model.expect(evidence)
     warnings += [*expectation.warnings, *check_counts(evidence, expectation, model.weighs_periods)]
+    if gaps := gaps_of(evidence):
+        warnings.append(gap_warning(gaps, timeline, len(area)))
     counts = evidence.cases
     return Study(
         timeline=timeline,
@@ -75,6 +79,8 @@ def make_study(
         timed=settings.timed,
         adjusted=evidence.adjusted,
         warnings=warnings,
+        unreported=evidence.unreported,
+        gaps=gaps,
         delays=evidence.delays,
     )
 

@@ -56,6 +56,11 @@ class Bernoulli(Model):
             raise InputError(
                 "With --model bernoulli, --exclude needs dated controls, to leave out with the cases."
             )
+        if undated and evidence.absence and not self.settings.timed:
+            raise InputError(
+                "With --model bernoulli, counts that are not reported need dated controls, to leave out with "
+                "them. Use --model poisson, or take their regions out of both tables."
+            )
         if self.settings.timed:
             if undated:
                 raise InputError(

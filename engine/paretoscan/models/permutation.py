@@ -3,7 +3,7 @@
 import numpy as np
 
 from paretoscan.models.interface import Model
-from paretoscan.models.study.draws import PermutationDraws
+from paretoscan.models.study.draws import MultinomialDraws, PermutationDraws
 from paretoscan.models.study.evidence import Evidence
 from paretoscan.models.study.expectation import Expectation, normalised
 from paretoscan.models.study.strata import asked_columns, number_strata
@@ -13,6 +13,7 @@ from paretoscan.terms.errors import InputError
 from paretoscan.terms.settings.combinations import TIME_METHODS
 
 _MAX_CASES = 10**8
+_MOST_ROUNDS = 200
 
 
 class Permutation(Model):
@@ -59,7 +60,25 @@ class Permutation(Model):
         draws = PermutationDraws(
             by_region.astype(np.int64), by_period[:, -evidence.searched :].astype(np.int64)
         )
-        return Expectation(shares, region_shares, shares[-evidence.searched :], totals, draws)
+        searched = slice(-evidence.searched, None)
+        whole = Expectation(shares, region_shares, shares[searched], totals, draws)
+        if evidence.absence is None:
+            return whole
+        # Dates cannot be shuffled around single cells, so the null is that of a table with the same margins.
+        shares = _quasi_independent(by_period, by_region, ~evidence.unreported)
+        around = MultinomialDraws(shares[searched], cases.sum(axis=1)[searched])
+        return Expectation(shares, region_shares, shares[searched], totals, around, stand_in=whole)
+
+
+def _quasi_independent(by_period: np.ndarray, by_region: np.ndarray, reported: np.ndarray) -> np.ndarray:
+    """Shares with each stratum's margins, in reported cells alone: iterative proportional fitting."""
+    cells, places = reported.astype(float), by_region
+    for _ in range(_MOST_ROUNDS):
+        times = by_period / np.maximum(places @ cells.T, 1e-300)
+        places, before = by_region / np.maximum(times @ cells, 1e-300), places
+        if np.allclose(places, before, rtol=1e-7, atol=0):
+            break
+    return normalised(times.T @ places * cells)
 
 
 def _exclusion_strata(evidence: Evidence, timeline: Timeline) -> list[np.ndarray]:

@@ -10,7 +10,7 @@ from paretoscan.models.study.draws import Draws, MultinomialDraws, RegionDraws
 from paretoscan.models.study.evidence import Evidence
 from paretoscan.models.study.expectation import Expectation, normalised
 from paretoscan.models.study.person_time import Census, make_census
-from paretoscan.models.study.stand_ins import with_stand_in
+from paretoscan.models.study.stand_ins import may_stand_in, with_stand_in
 from paretoscan.models.study.strata import asked_columns, number_strata, shared_columns, stand_ins
 from paretoscan.models.study.tidy import Rows
 from paretoscan.models.study.timeline import Timeline
@@ -98,6 +98,10 @@ class Poisson(Model):
         expectation = Expectation(
             shares, region_shares, searched, census.mean(timeline) if census else region_shares, draws
         )
+        if evidence.absence and draws.fits_any_total and may_stand_in(evidence):
+            # Missing reports only take chances away, so the null that held before them still holds.
+            whole = self.expect(replace(evidence, absence=None))
+            return replace(expectation, stand_in=whole.stand_in or whole)
         new_rates = bool(columns) and not self.settings.reference_start
         moves = new_rates or len(risk) > 1 or evidence.completeness is not None
         return with_stand_in(expectation, evidence, census) if moves and draws.fits_any_total else expectation
@@ -110,7 +114,9 @@ def _stratum_rates(evidence: Evidence, census: Census, columns: list[str]) -> np
         if timeline is None or tables["cases"].days is None:
             raise InputError("A reference period needs cases with dates.")
         first, last = map(timeline.calendar.number, (settings.reference_start, settings.reference_end))
-        evidence = replace(evidence, timeline=Timeline(timeline.calendar, first, last - first + 1))
+        evidence = replace(
+            evidence, timeline=Timeline(timeline.calendar, first, last - first + 1), absence=None
+        )
     rows, _ = evidence.case_rows
     (_, anywhen, strata), labels = number_strata(columns, tables["population"], tables["cases"], rows)
     cases = np.bincount(strata, rows.values, len(labels))

@@ -1,6 +1,7 @@
 """What a scan finds, as plain data whose JSON reads back whole."""
 
-from collections.abc import Callable, Mapping
+from bisect import bisect_left, bisect_right
+from collections.abc import Callable, Collection, Mapping, Sequence
 from datetime import date
 from typing import Any, Self
 
@@ -16,6 +17,8 @@ from paretoscan.terms.settings.fields import ALARM, ScanOptions
 USUAL_CRITERION = f"at {ALARM:.0%}"
 CORE_MEMBERSHIP = 0.8
 """A cluster's regions that are at least this sure to belong, and have an excess, are its core."""
+_LEAST_LACKING = 1 / 30
+"""One region of a cluster is worth showing, but on a whole map some region nearly always lacks a report."""
 
 
 class Part(BaseModel):
@@ -241,6 +244,19 @@ def by_threshold(jobs: Mapping[str, Mapping[str, Any] | None]) -> dict[str, list
     return names
 
 
+class Unreported(BaseModel):
+    """Regions that lack their reports on the same days."""
+
+    regions: list[str]
+    """Their ids."""
+    start_date: date | None = None
+    """The first day, if the cases have dates."""
+    end_date: date | None = None
+    """The last day."""
+    caught_up: bool = False
+    """Whether the last period holds the cases of those before it, as one batch."""
+
+
 class ResultData(BaseModel):
     """The fields of a `Result`, which are all that figures and exports read."""
 
@@ -276,6 +292,8 @@ class ResultData(BaseModel):
     """What makes a zone significant, in the words that follow "significant". A run has its job's."""
     barred_regions: list[str] = []
     """Regions that no zone could hold, because each alone is larger than `max_share`."""
+    unreported: list[Unreported] = []
+    """What was neither judged nor learned from for lack of reports, the latest first."""
 
     threshold: Threshold | None = None
     """For a run of a job with `signals_per_year`: the threshold in force, if the past was long enough."""
@@ -286,6 +304,21 @@ class ResultData(BaseModel):
     def followed(self) -> list[Cluster]:
         """What a job follows as signals, if significant: the clusters, and then a change of the whole map."""
         return [*self.clusters, *([self.whole_map] if self.whole_map and self.whole_map.significant else [])]
+
+    @property
+    def silent_regions(self) -> set[str]:
+        """Those that have not reported the last period."""
+        silent = (gap for gap in self.unreported if gap.end_date == self.end_date and not gap.caught_up)
+        return {region for gap in silent for region in gap.regions}
+
+    def lacking_reports(self, regions: Collection[str], starts: Sequence[date]) -> list[int]:
+        """For the periods with these first days: how many of some regions lack a report, unless few do."""
+        lacking, wanted = [0] * len(starts), set(regions)
+        for gap in self.unreported:
+            if gap.start_date and gap.end_date and (shared := len(wanted.intersection(gap.regions))):
+                for at in range(bisect_left(starts, gap.start_date), bisect_right(starts, gap.end_date)):
+                    lacking[at] += shared
+        return [count if count >= _LEAST_LACKING * len(wanted) else 0 for count in lacking]
 
     @property
     def cut_short(self) -> bool:

@@ -15,7 +15,7 @@ from paretoscan.models.settings import Settings
 from paretoscan.models.study.tidy import Rows, Tabular, tidy
 from paretoscan.models.study.timeline import Delivered, make_timeline
 from paretoscan.models.study.totals import EarlierTotals
-from paretoscan.results.records import USUAL_CRITERION, Cluster, Threshold, Zone
+from paretoscan.results.records import USUAL_CRITERION, Cluster, Threshold, Unreported, Zone
 from paretoscan.results.result import Result
 from paretoscan.scanning.history.memory import TablePast
 from paretoscan.scanning.history.past import PastScan, PastStore
@@ -114,6 +114,7 @@ class Pipeline:
                 update={"adjust": tuple(study.adjusted)} if study.adjusted else {}
             ),
             warnings=study.warnings,
+            unreported=[Unreported(**gap._asdict()) for gap in study.gaps],
             history_periods=len(earlier),
             criterion=verdicts.criterion,
             threshold=verdicts.threshold,

@@ -10,6 +10,9 @@ from paretoscan.results.result import Cluster, Result
 from paretoscan.surveillance.lasting import goes_on
 from paretoscan.surveillance.tracks import Known, Track
 
+_MOST_SILENT = 0.25
+"""The share of its regions that the whole map may lack, and still show that its rise is over."""
+
 
 @dataclass(frozen=True)
 class Feed:
@@ -53,6 +56,7 @@ def why_unseen(track: Track, result: Result, feed: Feed) -> str | None:
         one.start_date <= last <= one.end_date and (not one.regions or track.regions & set(one.regions))
         for one in settings.exclude
     )
+    silent = {*feed.silent, *result.silent_regions}
     barred = track.regions.intersection(result.barred_regions)
     off_map = result.regions and track.regions.difference(count.region for count in result.regions)
     reasons: list[tuple[object, str | None]] = [
@@ -60,9 +64,12 @@ def why_unseen(track: Track, result: Result, feed: Feed) -> str | None:
         (not settings.replicates, "The run has no p-values"),
         (gap, "Some days have had no delivery"),
     ]
-    of_whole_map = [(result.whole_map is None, "The map's total could not be tested")]
+    of_whole_map = [
+        (result.whole_map is None, "The map's total could not be tested"),
+        (len(silent) > _MOST_SILENT * len(track.regions), "Many regions have stopped reporting"),
+    ]
     of_cluster = [
-        (track.regions.intersection(feed.silent), "Some of its regions have stopped reporting"),
+        (track.regions & silent, "Some of its regions have stopped reporting"),
         (result.cut_short, "The run listed only its strongest clusters"),
         # These last as long as the job's settings do, so dismissing the signal is the way to let it end.
         (excluded and not track.dismissed, "--exclude leaves out some of its regions"),

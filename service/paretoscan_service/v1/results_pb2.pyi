@@ -43,6 +43,7 @@ class Result(_message.Message):
     WATCH_THRESHOLD_FIELD_NUMBER: _builtins.int
     CRITERION_FIELD_NUMBER: _builtins.int
     BARRED_REGIONS_FIELD_NUMBER: _builtins.int
+    UNREPORTED_FIELD_NUMBER: _builtins.int
     total_cases: _builtins.int
     """Cases scanned."""
     start_date: _builtins.str
@@ -101,6 +102,10 @@ class Result(_message.Message):
     def barred_regions(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
         """Regions that no zone could hold, because each alone is larger than `max_share`."""
 
+    @_builtins.property
+    def unreported(self) -> _containers.RepeatedCompositeFieldContainer[Global___Unreported]:
+        """The regions and dates that were neither judged nor learned from for lack of reports, the latest first."""
+
     def __init__(
         self,
         *,
@@ -122,10 +127,11 @@ class Result(_message.Message):
         watch_threshold: Global___Threshold | None = ...,
         criterion: _builtins.str = ...,
         barred_regions: _abc.Iterable[_builtins.str] | None = ...,
+        unreported: _abc.Iterable[Global___Unreported] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_end_date", b"_end_date", "_null_note", b"_null_note", "_start_date", b"_start_date", "end_date", b"end_date", "null_note", b"null_note", "objective_names", b"objective_names", "settings", b"settings", "start_date", b"start_date", "threshold", b"threshold", "watch_threshold", b"watch_threshold", "whole_map", b"whole_map"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_end_date", b"_end_date", "_null_note", b"_null_note", "_start_date", b"_start_date", "barred_regions", b"barred_regions", "clusters", b"clusters", "criterion", b"criterion", "end_date", b"end_date", "front", b"front", "history_periods", b"history_periods", "isolines", b"isolines", "null_note", b"null_note", "null_reused", b"null_reused", "objective_names", b"objective_names", "regions", b"regions", "settings", b"settings", "start_date", b"start_date", "threshold", b"threshold", "total_cases", b"total_cases", "warnings", b"warnings", "watch_threshold", b"watch_threshold", "whole_map", b"whole_map"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_end_date", b"_end_date", "_null_note", b"_null_note", "_start_date", b"_start_date", "barred_regions", b"barred_regions", "clusters", b"clusters", "criterion", b"criterion", "end_date", b"end_date", "front", b"front", "history_periods", b"history_periods", "isolines", b"isolines", "null_note", b"null_note", "null_reused", b"null_reused", "objective_names", b"objective_names", "regions", b"regions", "settings", b"settings", "start_date", b"start_date", "threshold", b"threshold", "total_cases", b"total_cases", "unreported", b"unreported", "warnings", b"warnings", "watch_threshold", b"watch_threshold", "whole_map", b"whole_map"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__end_date: _TypeAlias = _typing.Literal["end_date"]  # noqa: Y015
     _WhichOneofArgType__end_date: _TypeAlias = _typing.Literal["_end_date", b"_end_date"]  # noqa: Y015
@@ -141,6 +147,49 @@ class Result(_message.Message):
     def WhichOneof(self, oneof_group: _WhichOneofArgType__start_date) -> _WhichOneofReturnType__start_date | None: ...
 
 Global___Result: _TypeAlias = Result  # noqa: Y015
+
+@_typing.final
+class Unreported(_message.Message):
+    """Regions that lack their reports on the same days."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    REGIONS_FIELD_NUMBER: _builtins.int
+    START_DATE_FIELD_NUMBER: _builtins.int
+    END_DATE_FIELD_NUMBER: _builtins.int
+    CAUGHT_UP_FIELD_NUMBER: _builtins.int
+    start_date: _builtins.str
+    """The first day, if the cases have dates."""
+    end_date: _builtins.str
+    """The last day."""
+    caught_up: _builtins.bool
+    """Whether the last period holds the cases of those before it, as one batch."""
+    @_builtins.property
+    def regions(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """Their ids."""
+
+    def __init__(
+        self,
+        *,
+        regions: _abc.Iterable[_builtins.str] | None = ...,
+        start_date: _builtins.str | None = ...,
+        end_date: _builtins.str | None = ...,
+        caught_up: _builtins.bool = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_end_date", b"_end_date", "_start_date", b"_start_date", "end_date", b"end_date", "start_date", b"start_date"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_end_date", b"_end_date", "_start_date", b"_start_date", "caught_up", b"caught_up", "end_date", b"end_date", "regions", b"regions", "start_date", b"start_date"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__end_date: _TypeAlias = _typing.Literal["end_date"]  # noqa: Y015
+    _WhichOneofArgType__end_date: _TypeAlias = _typing.Literal["_end_date", b"_end_date"]  # noqa: Y015
+    _WhichOneofReturnType__start_date: _TypeAlias = _typing.Literal["start_date"]  # noqa: Y015
+    _WhichOneofArgType__start_date: _TypeAlias = _typing.Literal["_start_date", b"_start_date"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__end_date) -> _WhichOneofReturnType__end_date | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__start_date) -> _WhichOneofReturnType__start_date | None: ...
+
+Global___Unreported: _TypeAlias = Unreported  # noqa: Y015
 
 @_typing.final
 class Zone(_message.Message):

@@ -209,8 +209,9 @@ def test_places_that_report_quickly_are_no_cluster():
     ]
     cases = pd.concat(parts).query("report_date <= date.max()")
 
-    assert alarms(scan(cases, adjust_delay=False)) == [BLOCK]
-    assert not alarms(scan(cases))
+    assert alarms(scan(cases, adjust_delay=False, adjust_absence=False)) == [BLOCK]
+    assert not alarms(result := scan(cases))
+    assert not result.silent_regions
 
 
 def test_limits_apply_to_the_real_cases():

@@ -37,7 +37,13 @@ POOL = descriptor_pool.Default()
         ),
         *(
             (one, getattr(results_pb2, one.__name__))
-            for one in (result.Result, records.PeriodCount, records.Isoline, records.RegionCount)
+            for one in (
+                result.Result,
+                records.PeriodCount,
+                records.Isoline,
+                records.RegionCount,
+                records.Unreported,
+            )
         ),
         (result.Cluster, results_pb2.Zone),
     ],

@@ -20,7 +20,7 @@ def check_counts(evidence: Evidence, expectation: Expectation, weighs_periods: b
     _check_possible(evidence, cases, expectation)
     if timeline and evidence.dated:
         included = evidence.included
-        if not included.any():
+        if not included.any() and evidence.settings.exclude:
             warnings.append(Notice("--exclude leaves nothing to scan. This is not an all-clear."))
         if weighs_periods:
             _check_spacing(timeline, cases.sum(axis=1))

@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
+from paretoscan.models.study.absence import Absence
 from paretoscan.models.study.delays import Delays, learn_delays
 from paretoscan.models.study.tidy import MAX_CASES, Rows
 from paretoscan.models.study.timeline import Timeline
@@ -27,6 +28,8 @@ class Evidence:
     """The columns of the strata to adjust for."""
     whole: "Evidence | None" = None
     """If this is one data set of several: the evidence of them all."""
+    absence: Absence | None = None
+    """None if all cells are reported."""
 
     @property
     def all_data_sets(self) -> "Evidence":
@@ -38,8 +41,13 @@ class Evidence:
 
     @cached_property
     def included(self) -> np.ndarray:
-        """By period and region: False inside an excluded outbreak."""
-        return self.outside(self.settings.exclude)
+        """By period and region: False inside an excluded outbreak, and where nothing is reported."""
+        return self.outside(self.settings.exclude) & ~self.unreported
+
+    @cached_property
+    def unreported(self) -> np.ndarray:
+        """By period and region: the cells without a report, and the batches that make up for them."""
+        return np.logical_or(*self.absence) if self.absence else np.zeros(self._shape, bool)
 
     @cached_property
     def case_rows(self) -> tuple[Rows, np.ndarray]:
@@ -73,6 +81,12 @@ class Evidence:
         """A baseline table, by period and region."""
         return self._summed(*self._counted(self.tables[kind]))
 
+    def touched_by(self, rows: Rows) -> np.ndarray:
+        """By period and region: whether any of the rows lies there."""
+        touched, (rows, periods) = np.zeros(self._shape, bool), self._counted(rows)
+        touched[periods, rows.regions] = True
+        return touched
+
     def outside(self, outbreaks: Iterable[Exclusion], option: str = "--exclude") -> np.ndarray:
         """By period and region: False inside any of the outbreaks."""
         outside = np.ones(self._shape, bool)
@@ -89,10 +103,13 @@ class Evidence:
 
     def _counted(self, rows: Rows) -> tuple[Rows, np.ndarray]:
         if self.timeline is None or rows.days is None:
+            rows = (
+                rows.where(~np.asarray(self.unreported.all(axis=0))[rows.regions]) if self.absence else rows
+            )
             return rows, np.zeros(len(rows.values), np.int64)
         periods = self.timeline.positions(rows.days)
         kept = (periods >= 0) & (periods < self.timeline.length)
-        if self.settings.exclude:
+        if self.settings.exclude or self.absence:
             kept[kept] = self.included[periods[kept], rows.regions[kept]]
         return rows.where(kept), periods[kept]
 

@@ -10,6 +10,7 @@ from paretoscan.kernels.likelihood import POISSON
 from paretoscan.models.study.delays import Delays
 from paretoscan.models.study.draws import Draws
 from paretoscan.models.study.timeline import Timeline
+from paretoscan.models.study.unreported import Gap
 
 
 class Score(NamedTuple):
@@ -75,6 +76,10 @@ class Study:
     timed: bool
     adjusted: list[str]
     warnings: list[str]
+    unreported: np.ndarray
+    """By period and region: the cells without a report, and their batches. They have no cases here."""
+    gaps: list[Gap]
+    """The same by regions and dates."""
     delays: Delays | None = None
 
     @property

@@ -25,12 +25,17 @@ _FEWEST_CHANCES = 0.87
 """The stand-in must give chance at least this share of the openings that the real windows give."""
 
 
-def with_stand_in(real: Expectation, evidence: Evidence, census: Census | None) -> Expectation:
-    """Adds a stand-in, if the scan is of a kind that is repeated on later dates and one is close enough."""
+def may_stand_in(evidence: Evidence) -> bool:
+    """Whether the scan is of a kind that is repeated on later dates, and does not ask for its own null."""
     settings = evidence.settings
     repeated = settings.time == "prospective" or (settings.time == "none" and settings.end_date)
-    exact = settings.exact_null or settings.exact_shares
-    if exact or not (repeated and evidence.dated and real.searched_shares.any()):
+    return bool(repeated) and evidence.dated and not (settings.exact_null or settings.exact_shares)
+
+
+def with_stand_in(real: Expectation, evidence: Evidence, census: Census | None) -> Expectation:
+    """Adds a stand-in, if the scan may have one and one is close enough."""
+    settings = evidence.settings
+    if not (may_stand_in(evidence) and real.searched_shares.any()):
         return real
     by_period = _period_shares(real.searched_shares.sum(axis=1), len(real.shares) if settings.timed else 1)
     searched = normalised(real.searched_shares.sum(axis=0))

@@ -1,6 +1,6 @@
 """The validator at the library's door: Series and tidy frames become checked arrays."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 from functools import cached_property
 from typing import TypeAlias
@@ -30,12 +30,14 @@ class Rows:
     strata: dict[str, np.ndarray]
     reported: np.ndarray | None = None
     """The day on which each row's cases became known, or NaT."""
+    unreported: "Rows | None" = None
+    """The regions and days whose count is missing. They have no strata, so no filter takes them away."""
 
     def where(self, kept: np.ndarray) -> "Rows":
         days = None if self.days is None else self.days[kept]
         strata = {name: labels[kept] for name, labels in self.strata.items()}
         reported = None if self.reported is None else self.reported[kept]
-        return Rows(self.kind, self.regions[kept], self.values[kept], days, strata, reported)
+        return Rows(self.kind, self.regions[kept], self.values[kept], days, strata, reported, self.unreported)
 
     def known_on(self, day: date, first: date | None = None) -> "Rows":
         """The rows dated from `first` to `day`, without those that were reported later."""
@@ -60,6 +62,14 @@ def tidy(table: Tabular | Rows, kind: str, area: Map) -> Rows:
     if isinstance(table, Rows):
         return table
     columns = _columns(table, kind)
+    # A NaN can come of a slip in a join or a sum, but a whole number is missing only on purpose.
+    if kind == "cases" and pd.api.types.is_integer_dtype(columns[kind]) and columns[kind].hasnans:
+        frame, missing = (
+            pd.DataFrame({name: one.array for name, one in columns.items()}),
+            columns[kind].isna(),
+        )
+        cells = frame[np.asarray(missing)].filter(["region", "date"]).assign(cases=0)
+        return replace(tidy(frame[~np.asarray(missing)], kind, area), unreported=tidy(cells, kind, area))
     ids = columns.pop("region")
     regions = _positions(ids, kind, area)
     values = _values(columns.pop(kind), ids, kind)

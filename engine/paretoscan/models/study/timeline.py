@@ -6,6 +6,7 @@ from datetime import date
 
 import numpy as np
 
+from paretoscan.models.study.absence import EARLY_REACH, early_days
 from paretoscan.models.study.spacing import calendar_of, main_span, schedule_of
 from paretoscan.models.study.tidy import Rows
 from paretoscan.terms.errors import InputError, counted, listed
@@ -82,6 +83,8 @@ def make_timeline(
     warnings += _doubts_of_dates(cases, settings, calendar)
     first = calendar.number(start or distinct[0].item())
     last = calendar.number(end or distinct[-1].item()) - settings.lag
+    if not end and settings.time == "prospective" and calendar.period == "day":
+        last = _before_early_rows(cases, calendar, first, last, warnings)
     if last < first:
         raise InputError(
             f"No {calendar.period} is left to scan: the first starts on {calendar.first_day(first)} and the "
@@ -110,6 +113,24 @@ def make_timeline(
     elif calendar.number(begun := min(day for day, _ in delivered)) == calendar.number(covered[0]):
         covered = begun, covered[1]  # Summed cases are dated by their period's first day, delivered or not.
     return _with_partial_ends(timeline, covered, warnings)
+
+
+def _before_early_rows(cases: Rows, calendar: Calendar, first: int, last: int, warnings: list[str]) -> int:
+    """The last day to scan. With report dates, the delay allows for thin days instead."""
+    if cases.days is None or cases.reported is not None or not len(cases.days):
+        return last
+    ages = (cases.distinct_days[-1] - cases.days).astype(int)
+    recent = ages < EARLY_REACH
+    newest = calendar.number(cases.distinct_days[-1].item())
+    days = early_days(np.bincount(ages[recent], cases.values[recent])[::-1])
+    if not days or not first <= newest - days < last:
+        return last
+    warnings.append(early_rows(calendar.last_day(newest - days)))
+    return newest - days
+
+
+def early_rows(last: date) -> Notice:
+    return Notice(f"The days after {last} have only a few early reports so far, and were not scanned.")
 
 
 def _grain(distinct: np.ndarray, cases: Rows) -> Calendar:

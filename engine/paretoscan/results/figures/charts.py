@@ -164,22 +164,25 @@ def series(words: Wording, cluster: Cluster) -> Figure:
     counts, days, bottom = cluster.series, periods(words.result, cluster), _SERIES_HEIGHT - BOTTOM_MARGIN
     most = max(max(count.observed, count.expected, count.high or 0) for count in counts)
     y = axes.linear("Cases", most, bottom, TOP, least_step=1)
-    x = time_axis(days)
+    x, lacking = time_axis(days), words.result.lacking_reports(cluster.regions, [first for first, _ in days])
     bars = [
         {
             "height": count.observed,
             "inside": (cluster.start_date or first) <= first <= (cluster.end_date or first),
             "hover": f"{span(first, last)}: {words.tally(count.observed, count.expected)}"
-            + (f"; about {count.completeness:.0%} reported so far" if count.completeness else ""),
-            "incomplete": count.completeness is not None,
+            + (f"; about {count.completeness:.0%} reported so far" if count.completeness else "")
+            + (f"; {counted(silent, 'region')} not reported" if silent else ""),
+            "shade": COLOURS["unreported"]
+            if silent
+            else count.completeness is not None and COLOURS["incomplete"],
         }
-        for count, (first, last) in zip(counts, days, strict=True)
+        for count, (first, last), silent in zip(counts, days, lacking, strict=True)
     ]
     keys = [Key("the latest cases" if cluster.whole_map else "cases in the cluster", COLOURS["high"])]
     if not all(bar["inside"] for bar in bars):
         keys.append(Key("same regions, other dates", COLOURS["calm"]))
-    if any(bar["incomplete"] for bar in bars):
-        keys.append(Key("reports still to come", COLOURS["incomplete"]))
+    shades = {"reports still to come": COLOURS["incomplete"], "not reported": COLOURS["unreported"]}
+    keys += [Key(text, shade) for text, shade in shades.items() if any(bar["shade"] == shade for bar in bars)]
     band = [] if counts[-1].high is None else [*_steps(counts, "high"), *_steps(counts, "low")[::-1]]
     body = render(
         "series.svg",

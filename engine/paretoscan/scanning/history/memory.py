@@ -87,9 +87,8 @@ class TablePast:
 
     @cached_property
     def _baseline_digest(self) -> str:
-        return digest(
-            *(part for kind, rows in self._baseline.items() for part in (kind, _hashes(rows), rows.values))
-        )
+        tables = self._baseline | ({"unreported": cells} if (cells := self._cases.unreported) else {})
+        return digest(*(part for kind, rows in tables.items() for part in (kind, _hashes(rows), rows.values)))
 
 
 def _hashes(rows: Rows) -> np.ndarray:

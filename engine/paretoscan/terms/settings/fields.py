@@ -199,6 +199,10 @@ class ScanOptions(OptionGroups):
         None, "Expect fewer cases where reports are still to come. By default with report dates.",
         in_null_key=False,
     )
+    adjust_absence: bool | None = setting(
+        None, "Take zeros beyond chance for missing reports. By default in prospective scans for high rates.",
+        in_null_key=False,
+    )
     only: dict[str, tuple[str, ...]] = setting(
         {}, "Keep only these strata: COLUMN=VALUE,VALUE.", in_null_key=False
     )

@@ -16,6 +16,7 @@ from paretoscan_service.feeds.curves import read_curve
 from paretoscan_service.feeds.streams import get_stream
 from paretoscan_service.jobs.scanning import outbreaks, reports, runs
 from paretoscan_service.jobs.scanning.plans import calendar_of
+from paretoscan_service.jobs.scanning.results import stored_result
 from paretoscan_service.jobs.signals import review
 from paretoscan_service.server.web import access, cases, triage
 from paretoscan_service.server.web.actions import ID, every, paging, transaction
@@ -82,7 +83,9 @@ def _curve(session: Session, job: Job, run: Run, signal: Signal) -> Markup:
     periods = read_curve(
         session, stream, run.revision, calendar, (first, run.end_date), regions, settings.only
     )
-    return curve(periods, (cluster.start_date, cluster.end_date)) if len(periods) > 1 else Markup()
+    result = stored_result(session, run)
+    lacking = result.lacking_reports(cluster.regions, [period.first for period in periods]) if result else []
+    return curve(periods, (cluster.start_date, cluster.end_date), lacking) if len(periods) > 1 else Markup()
 
 
 def _steps(session: Session, events: list[SignalEvent]) -> tuple[list[tuple[str, list[str]]], list[str]]:

@@ -107,10 +107,12 @@ FIELDS: dict[str, dict[str, Rule]] = {
         "p_value": hidden,  # It is that of a cluster which may be small.
         "error": error,
     },
+    "Unreported": _fields(shown, "regions start_date end_date caught_up"),
     "Result": {
         **_fields(
             shown, "start_date end_date criterion barred_regions settings clusters history_periods whole_map"
         ),
+        "unreported": shown,
         **_fields(unless_small("total_cases"), "total_cases null_reused"),
         **_fields(hidden, "front objective_names isolines regions null_note"),
         **_fields(shown, "threshold watch_threshold followed"),

@@ -36,6 +36,7 @@ CHANGES = {
     "max_clusters": 1,
     "list_under": 0.5,
     "allow_unseen": True,
+    "adjust_absence": False,
     "border": (FRONT, "zone"),
     "sequential": True,
     "link_empty": True,

@@ -21,8 +21,11 @@ _SPARKLINE = Markup(
 )
 
 
-def curve(periods: Sequence[Period], marked: tuple[date, date] | None = None) -> Markup:
-    """The periods that touch `marked` stand out."""
+def curve(
+    periods: Sequence[Period], marked: tuple[date, date] | None = None, lacking: Sequence[int] = ()
+) -> Markup:
+    """The periods that touch `marked` stand out. `lacking` counts each one's regions without a report."""
+    lacking = lacking or [0] * len(periods)
     y = axes.linear("Cases", max(period.cases or 0 for period in periods), _BOTTOM, _TOP, least_step=1)
     heights = [100 * (period.cases or 0) / y.high for period in periods]
     inside = {
@@ -30,7 +33,9 @@ def curve(periods: Sequence[Period], marked: tuple[date, date] | None = None) ->
     }
     hovers = [
         f"{span(first, last)}: {'no delivery' if cases is None else counted(cases, 'case')}"
-        for first, last, cases in (periods if len(periods) <= _MOST_HOVERS else ())
+        + (f"; {counted(silent, 'region')} not reported" if silent and cases is not None else "")
+        for (first, last, cases), silent in zip(periods, lacking, strict=True)
+        if len(periods) <= _MOST_HOVERS
     ]
     return Markup(
         render_template(
@@ -42,6 +47,7 @@ def curve(periods: Sequence[Period], marked: tuple[date, date] | None = None) ->
             bars=_bars(heights, (at for at in range(len(periods)) if at not in inside)),
             marked=_bars(heights, sorted(inside)),
             gaps=_bars([100] * len(periods), (at for at, one in enumerate(periods) if one.cases is None)),
+            unreported=_bars([100 * bool(silent) for silent in lacking], range(len(periods))),
             hovers=hovers,
             top=_TOP,
             bottom=_BOTTOM,
