@@ -207,3 +207,19 @@ def test_a_header_over_counts_is_skipped(table):
     read = table("zip cases date\n06037 2 2001/3/4\n", name="a.cas")
     assert (read.total, read.first_date) == (2, date(2001, 3, 4))
     assert "Skipped the header in row 1" in read.summary()
+
+
+@pytest.mark.parametrize("off", ["n", "No", "false", '"n"', "n  ; checked", "0 # checked", "0.0"])
+def test_a_setting_that_is_turned_off_by_hand_is_off(parameters, off):
+    assert "adjust_weekday" not in parameters(AdjustForWeeklyTrends=off).settings
+
+
+@pytest.mark.parametrize("text", ['"a","b","7"\n', "a;b;7\n", "sep=;\nfrom;to;km\na;b;7\n", '"a" "b" 7\n'])
+def test_a_network_may_be_saved_by_a_spreadsheet(write, text):
+    area = read_map(write("a 0 0\nb 0 1\n", "a.geo"), network=write(text, "links.csv"))
+    assert area.nearness.network == [(0, 1, 7)]
+
+
+@pytest.mark.parametrize("text", ['"06037","2","2001/3/4"\n', "06037;2;2001/3/4\n"])
+def test_cases_may_be_saved_by_a_spreadsheet(read, text):
+    assert read(text, name="a.cas") == ["06037,2001-03-04,2"]

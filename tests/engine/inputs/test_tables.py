@@ -291,3 +291,8 @@ def test_frames_and_series_are_read_like_files_and_left_as_they_were(area):
     assert read_table(pd.Series({("06037", date(2024, 3, 4)): 2}), area).first_date == date(2024, 3, 4)
     assert read_table(pd.DataFrame({"cases": [4, 5]}, [6059, 6037]), area).frame["cases"].tolist() == [5, 4]
     assert read_table(pd.Series({"06037": 1.234}), area, "population").total == 1.234
+
+
+@pytest.mark.parametrize("rows", ["1 March 2025,3,4\n", "-,(persons),(persons)\n2025-03-01,3,4\n"])
+def test_ids_in_figures_are_a_header_over_dates_in_words_and_over_units(read, rows):
+    assert read(f"date,06037,06059\n{rows}") == ["06037,2025-03-01,3", "06059,2025-03-01,4"]

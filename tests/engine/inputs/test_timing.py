@@ -92,8 +92,9 @@ def test_a_mistyped_year_is_named_by_the_reader_and_the_scan(area, year, words, 
     table = read_table(counts(days, ["06037"]), area)
     assert f'"{year}-06-11", in row 11, is {words} all the other dates' in table.summary()
     assert cure in table.summary()
-    assert any(cure in warning for warning in scan(area, table.frame, max_periods=3, **QUICK).warnings)
-    cut = scan(area, table.frame, start_date="2025-06-01", end_date="2025-06-30", **QUICK)
+    people, quick = pd.Series(100, area.ids), {"method": "circular", "replicates": 0}
+    assert any(cure in warning for warning in scan(area, table.frame, people, **quick).warnings)
+    cut = scan(area, table.frame, people, start_date="2025-06-01", end_date="2025-06-30", **quick)
     assert not any("stretched" in warning for warning in cut.warnings)
 
 
@@ -141,6 +142,11 @@ def test_a_seasons_weeks_cross_new_year(table, season, options):
 )
 def test_a_season_may_stand_under_year_in_a_title_or_beside_headings(table, text):
     assert days_of(table(text)) == NEW_YEAR
+
+
+def test_a_season_without_its_week_is_no_date(table):
+    with pytest.raises(InputError, match='row 3: "2023-24 ": this is not a date'):
+        table(weeks([51, "", 1], "2023-24"))
 
 
 def test_a_seasons_months_cross_new_year(read):

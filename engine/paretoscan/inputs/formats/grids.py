@@ -16,6 +16,7 @@ from paretoscan.inputs.formats.charsets import to_utf8
 from paretoscan.inputs.formats.dbase import is_dbase, read_dbase
 from paretoscan.inputs.formats.delimited import split
 from paretoscan.inputs.formats.files import SATSCAN_SUFFIXES, File
+from paretoscan.inputs.formats.ragged import separator_in
 from paretoscan.inputs.formats.workbooks import read_sheets
 from paretoscan.inputs.texts import headings
 from paretoscan.inputs.texts.cells import Cells, as_text
@@ -174,9 +175,8 @@ def from_file(
     data, notices = to_utf8(data, name, encoding, option, known)
     if data[:200].lstrip()[:2].lower() in (b"<!", b"<?", b"<h", b"<t", b"<o", b'{"', b"[{", b"{\n", b"%p"):
         raise InputError(f"{name} holds a web page, XML, JSON or PDF, which is not read. Save it as CSV.")
-    spaced = (
-        file.suffix in SATSCAN_SUFFIXES and b"," not in data[:2000].partition(b"\n")[0].partition(b'"')[0]
-    )
+    first_row = data[:2000].partition(b"\n")[0].decode(errors="replace")
+    spaced = file.suffix in SATSCAN_SUFFIXES and separator_in(first_row) == " "
     text = split(data, name, separator or (" " if spaced else None))
     rows = np.arange(1, len(text.columns[0]) + 1, dtype=np.int32)
     return [Grid(name, text.columns, rows, notices=notices, separator=text.separator, widths=text.widths)]

@@ -142,6 +142,7 @@ def _find_start(head: list[list[str]], usual: int, is_region: IsRegion) -> tuple
             is_header = (unlike and not is_region(row[0])) or (
                 names(row) and _figures(row) != _figures(below)
             )
+            is_header = is_header or (names(row[:1]) and headings.is_time(row[0]))
             return not is_header and _fill(row) >= min(usual, 2)
         return (
             _fill(row) >= usual and any(_figures(row)) and _figures(row) == _figures(below) and not names(row)

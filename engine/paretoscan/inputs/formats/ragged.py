@@ -16,10 +16,16 @@ Line = tuple[int, list[str]]
 """A row's number in its file, and its values."""
 
 
+def separator_in(row: str, quote: str = '"') -> str:
+    """Spaces, unless a spreadsheet has put semicolons or commas outside the quotation marks."""
+    bare = "".join(row.split(quote)[::2])
+    return next((mark for mark in ";," if mark in bare), " ")
+
+
 def read_lines(
     source: "FileSource | pd.DataFrame", separator: str | None = None, quote: str = '"'
 ) -> tuple[str, list[Line]]:
-    """A file's name and its rows that are not blank. By default commas separate if the first row has one."""
+    """A file's name and its rows that are not blank. By default its first row shows the separator."""
     if not isinstance(source, str | os.PathLike | Upload):
         import pandas as pd
 
@@ -28,7 +34,8 @@ def read_lines(
     file = open_file(source)
     texts = to_utf8(file.data, file.name, None, "UTF-8")[0].decode().splitlines()
     if separator is None:
-        separator = "," if "," in next(filter(str.strip, texts), "").partition(quote)[0] else " "
+        separator = separator_in(next(filter(str.strip, texts), ""), quote)
+        texts = ["" if re.fullmatch(r"sep=[,;]", text) else text for text in texts]
     if separator == " ":
         value = re.compile(f"{re.escape(quote)}(.*?){re.escape(quote)}|(\\S+)")
         rows = ([quoted or plain for quoted, plain in value.findall(text)] for text in texts)

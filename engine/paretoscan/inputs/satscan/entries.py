@@ -10,6 +10,9 @@ from paretoscan.inputs.formats.charsets import to_utf8
 from paretoscan.inputs.formats.files import open_file
 from paretoscan.terms.errors import InputError, flag
 
+# SaTScan writes n or 0. The rest come of editing by hand, and must not turn a setting on.
+_OFF = re.compile(r"""["']?(0+(\.0*)?|no?|false|off)?["']?(\s*[;#].*)?""", re.IGNORECASE)
+
 
 @dataclass
 class Entries:
@@ -66,7 +69,7 @@ class Entries:
             self.refuse(key, f"paretoscan offers only {usual}")
 
     def is_on(self, key: str) -> bool:
-        return self.text(key).lower() not in ("", "0", "n", "no")
+        return not _OFF.fullmatch(self.text(key))
 
     def number(self, key: str, default: float, signed: bool = False) -> float:
         digits = self.text(key).removeprefix("-" * signed)

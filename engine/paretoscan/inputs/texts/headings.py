@@ -95,6 +95,11 @@ def names_other_event(heading: str) -> bool:
     return _OTHER_EVENT.search(" ".join(parted(heading))) is not None
 
 
+def is_time(heading: str) -> bool:
+    """Whether a text is just a usual name for dates. "Week 1" is not."""
+    return any(fit(heading, role) == 2 for role in TIMES)
+
+
 def names_seasons(heading: str) -> bool:
     return bool(words(heading) & {"season", "saison", "temporada", "stagione", "seizoen", "sasong", "sesong"})
 

@@ -58,7 +58,11 @@ def read_dates(
     spellings = spell_all(cells.values, unit)
     if parts := seasons.in_seasons(cells.values, unit, names_seasons(heading)):
         dated = seasons.dated(parts, options, checks.name, checks.notices)
-        spellings = [dated.get(i, s) for i, s in enumerate(spellings)]
+        # A season whose week is missing is not week 24 of 2023.
+        others = [
+            None if seasons.season_in(text) else s for text, s in zip(cells.values, spellings, strict=True)
+        ]
+        spellings = [dated.get(i, s) for i, s in enumerate(others)]
     order = options.date_order or _order(cells, spellings, checks)
     spellings = [s and ordered(s, order) for s in spellings]
     spellings = _with_years(cells, spellings, checks, options, titles, today)

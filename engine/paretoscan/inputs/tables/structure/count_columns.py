@@ -207,7 +207,7 @@ def unnamed_counts(grid: Grid, among: Sequence[int]) -> list[int]:
             return len(set(map(len, grid.sample(i)))) > 2 or "0" in grid.sample(
                 i
             )  # Codes are alike in length.
-        if fits(label, "id", "region", *COORDINATES) or any(fit(label, role) == 2 for role in TIMES):
+        if fits(label, "id", "region", *COORDINATES) or headings.is_time(label):
             return False
         if fits(label, "attribute"):
             # "Age 0-4" counts people, and so does "patient" unless it numbers them.
