@@ -7,9 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from paretoscan.kernels import front as fronts
 from paretoscan.kernels.compiler import routine, signed, step, unsigned
-from paretoscan.kernels.front import Archive, Front
+from paretoscan.kernels.front import Archive, Front, admit, is_beaten, level_of, store
 from paretoscan.kernels.likelihood import (
     BINOMIAL,
     Counts,
@@ -44,7 +43,9 @@ from paretoscan.kernels.zone import (
 _STEEPNESS = 3.5
 """How fast merit falls as regularity drops below the aim."""
 _FROZEN_MOVES, _FROZEN_JITTER = 3, 8
+"""A flipped region stays frozen for the first number of moves, plus a random number below the second."""
 _VECTOR = 8
+"""Moves are rated in whole multiples of this, so that the vector loop has no remainder."""
 
 
 class Goal(NamedTuple):
@@ -113,10 +114,8 @@ def _merit(goal: Goal, first: float, second: float, aim: float) -> float:
 
 @step
 def _may_join(search: Search, first: float, second: float, size: int) -> bool:
-    level = fronts.level(max(second, 0.0), not is_pair(search.goal))
-    return first >= search.front.bars[level] and not fronts.is_beaten(
-        search.front.archive, first, second, size
-    )
+    level = level_of(max(second, 0.0), not is_pair(search.goal))
+    return first >= search.front.bars[level] and not is_beaten(search.front.archive, first, second, size)
 
 
 @step
@@ -136,8 +135,8 @@ def _consider(search: Search, move: int, sign: int, aim: float) -> tuple[float, 
     if not admissible(likelihood, moves.observed[at], moves.expected[at]):
         return merit, 0.0, second
     if _may_join(search, first, second, zone.sums[0]["size"] + sign):
-        row = fronts.admit(front, first, second, signed(fronts.level(second, not is_pair(goal))))
-        fronts.store(front.archive, row, zone, region, sign, first, second)
+        row = admit(front, first, second, signed(level_of(second, not is_pair(goal))))
+        store(front.archive, row, zone, region, sign, first, second)
     return merit, first, second
 
 
@@ -154,7 +153,7 @@ def appraise(search: Search, aim: float, record: float, population: Archive, row
     moves.llr[0] = _slope(likelihood, observed, expected, signed_llr(likelihood, observed, expected))
     merit, first, second = _consider(search, none, none, aim)
     if merit > record:
-        fronts.store(population, row, zone, region, none, first, second)
+        store(population, row, zone, region, none, first, second)
     return max(merit, record)
 
 
@@ -188,7 +187,7 @@ def _list_moves(search: Search, regions: np.ndarray, sign: int, count: int) -> i
 def _rate_moves(
     likelihood: Likelihood, observed: np.ndarray, expected: np.ndarray, slopes: np.ndarray
 ) -> None:
-    """Each loop is plain arithmetic over whole vectors."""
+    """Fill in each move's `_slope`. The family is tested outside the loops, so that they vectorise."""
     if likelihood.family == BINOMIAL:
         for move in range(len(slopes)):
             terms = case_terms(likelihood, observed[move], expected[move])
@@ -204,8 +203,9 @@ def _rate_moves(
 def _best_move(search: Search, aim: float, record: float) -> tuple[int, float, float, float]:
     """The region to flip, or -1, with the merit and objectives that it leads to.
 
-    All moves are first rated cheaply and hopefully: as if connected, and perfectly regular where that takes
-    a walk to tell. Only those that could join the front or be the best are then looked at closely.
+    Each move first gets a cheap upper bound on its merit: as if its zone were connected, and perfectly
+    regular where that needs a traversal to tell. Only moves that could then join the front or be the best
+    are rated exactly.
     """
     goal, zone, moves, sums = search.goal, search.zone, search.moves, search.zone.sums[0]
     size = sums["size"]
@@ -259,5 +259,5 @@ def climb(search: Search, aim: float, patience: int, record: float, population: 
             )
             if merit > record:
                 record, idle = merit, 0
-                fronts.store(population, row, zone, zone.members[0], signed(0), first, second)
+                store(population, row, zone, zone.members[0], signed(0), first, second)
     return record

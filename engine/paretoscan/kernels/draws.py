@@ -48,7 +48,7 @@ def fill_alias_table(keep: np.ndarray, cells: np.ndarray, waiting: np.ndarray) -
 _SCRATCH = np.dtype(
     [("generator", np.uint64, 1), ("fractions", np.float64, _BATCH), ("cells", np.uint32, _BATCH)]
 )
-"""For draws that are made a stage at a time, so that no stage waits for the one before."""
+"""A batch of draws. Separate loops for random numbers, look-ups and counting are faster than one."""
 
 
 def empty_batch() -> np.ndarray:

@@ -4,10 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from paretoscan.kernels import front as fronts
 from paretoscan.kernels.climb import Search, appraise, climb, is_pair
 from paretoscan.kernels.compiler import kernel, routine, signed, step
-from paretoscan.kernels.front import Archive, empty_archive
+from paretoscan.kernels.front import Archive, empty_archive, reset
 from paretoscan.kernels.random_numbers import FOR_SEARCHING, below, start, uniform
 from paretoscan.kernels.selection import select, tournament
 from paretoscan.kernels.zone import Graph, clear, flip, retime
@@ -100,7 +99,7 @@ def _seed_population(search: Search, breeding: Breeding, budget: Budget, ranking
             continue
         seeded += 1
         window, row = breeding.seed_windows[region], population.order[population.length[0]]
-        aim = _LOWEST_SEED_AIM + (1.0 - _LOWEST_SEED_AIM) * (seeded * 0.6180339887 % 1.0)  # spreads evenly
+        aim = _LOWEST_SEED_AIM + (1.0 - _LOWEST_SEED_AIM) * (seeded * 0.6180339887 % 1.0)  # golden ratio
         _load(search, ranking[place : place + 1], signed(windows[window, 0]), signed(windows[window, 1]))
         record = appraise(search, aim, -np.inf, population, row)
         _improve(search, population, aim, signed(_SEED_PATIENCE), record)
@@ -244,8 +243,8 @@ def evolve(
 ) -> tuple[float, float]:
     """Fill `search.front`, and return the start zone's objectives. `ranking` is by falling promise."""
     start(search.generator, seed, replicate, FOR_SEARCHING)
-    fronts.reset(search.front.archive)
-    fronts.reset(breeding.population)
+    reset(search.front.archive)
+    reset(breeding.population)
     for level in range(len(search.front.bars)):
         search.front.bars[level] = 0.0
     search.zone.sums[0]["clock"] = 0

@@ -61,8 +61,8 @@ def store(
 
 
 @step
-def level(second: float, bounded: bool) -> int:
-    """Rises with the second objective. Only a regularity of exactly 1 has the top level."""
+def level_of(second: float, bounded: bool) -> int:
+    """The index into `Front.bars` for a second objective. Only a regularity of exactly 1 has the top one."""
     return unsigned(_LEVELS * (second if bounded else second / (second + 16.0)))
 
 

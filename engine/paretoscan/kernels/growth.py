@@ -121,9 +121,8 @@ def grow_chains(
                         remoteness[other] = uniform(generator) - 0.5 * ahead - haste * sums["size"]
                     elif zone.slots[other]["touching"] == 1:
                         along, across = _along_and_across(graph, bearings, centre, other, heading)
-                        distance = (along / patch.elongation) ** 2 + (
-                            across - patch.bend * along * along
-                        ) ** 2
+                        along, across = along / patch.elongation, across - patch.bend * along * along
+                        distance = along * along + across * across
                         remoteness[other] = distance * (1 + patch.roughness * uniform(generator))
                 if is_trail:
                     angle += _DRIFT * (2 * uniform(generator) - 1)

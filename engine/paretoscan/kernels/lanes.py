@@ -1,4 +1,9 @@
-"""Scanning a fixed list of zones for `LANES` replicates side by side."""
+"""Scanning a fixed list of zones for `LANES` replicates side by side.
+
+A lane is one replicate's place in a vector. Its bar is the number of standard deviations by which a zone's
+cases must differ from the expected to beat that replicate's best LLR so far. A stray is a lane that is past
+its bar at some step of the walk. Only strays get an LLR.
+"""
 
 import math
 from typing import Any
@@ -7,16 +12,27 @@ import numpy as np
 
 from paretoscan.kernels.compiler import kernel, signed, step, unsigned
 from paretoscan.kernels.likelihood import Likelihood, deviations_needed, llr, variance
-from paretoscan.kernels.vectors import LANES, added, aligned, any_past, held, lanes_past, lowest_bit, put
+from paretoscan.kernels.vectors import (
+    LANES,
+    added,
+    aligned,
+    any_past,
+    held,
+    lanes_past,
+    lowest_bit,
+    no_counts,
+    put,
+)
 from paretoscan.kernels.zone_lists import DROP_SHIFT, FAINT, PASSING, REGION_MASK, ROOT
 
 MOST_CHUNKS = 4
-"""Of `LANES` replicates each, in one call."""
+"""The most chunks, of `LANES` replicates each, that one call scans."""
 _RING = 32
-"""The latest sizes of a zone that are remembered. A step that does not drop all regions drops fewer."""
+"""Sums are kept for this many of a zone's latest sizes. A step drops fewer regions than this, or all."""
 _STRIDE = 1024
+"""Steps of the walk that are prepared at once."""
 _HELD_BACK = 12
-"""Steps whose stray lanes are scored together. More would leave the bars low for longer."""
+"""Steps whose strays are scored together. Bars rise only on scoring, so more would make more strays."""
 
 _SCRATCH = np.dtype(
     [
@@ -24,7 +40,7 @@ _SCRATCH = np.dtype(
         # The current zone's cases at each size in the ring. Dropping regions only steps back.
         ("sums", np.int32, (MOST_CHUNKS, _RING, LANES)),
         ("expected_by_size", np.float64, _RING),
-        # What all lanes share in the next steps. It is computed first, so that the vector loop never waits.
+        # What all lanes share in the next `_STRIDE` steps. Computing it first keeps the vector loop short.
         ("sizes", np.uint32, _STRIDE),
         ("expected", np.float64, _STRIDE),
         ("offsets", np.float32, _STRIDE),
@@ -54,7 +70,7 @@ def _row(size: int) -> int:
 
 @step
 def _look_ahead(moves: np.ndarray, likelihood: Likelihood, expected: np.ndarray, size: int, own: Any) -> int:
-    """Fill the stride, and return the last zone's size."""
+    """Fill in what all lanes share at each of these moves, and return the last zone's size."""
     zone_expected = own.expected_by_size[_row(size)]
     for at in range(len(moves)):
         dropped = moves[at] >> DROP_SHIFT
@@ -84,7 +100,7 @@ def _walk_on(
         move = moves[at]
         if move >> DROP_SHIFT:
             size = own.sizes[at]
-            sums = held(np.int32(0)) if size == 1 else held(ring[_row(size - 1)])
+            sums = no_counts() if size == 1 else held(ring[_row(size - 1)])
         sums = added(sums, observed[unsigned(move & REGION_MASK)])
         if steps_back:
             put(ring[_row(own.sizes[at])], sums)
@@ -101,7 +117,7 @@ def _walk_on(
 
 @step
 def _score_strays(likelihood: Likelihood, kept: int, own: Any, chunk: int) -> int:
-    """Returns their number. The logarithms have a loop to themselves, in which none waits for another."""
+    """List the strays with their LLRs, and return their number. The LLRs get a loop that vectorises."""
     count, bars = 0, own.bars[chunk]
     for row in range(kept):
         at, sums = own.held_steps[row], own.held_sums[row]

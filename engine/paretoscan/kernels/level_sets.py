@@ -10,7 +10,7 @@ PART = np.dtype(
     [(name, "i8") for name in ("parent", "next", "size")]
     + [(name, "f8") for name in ("observed", "expected", "share")]
 )
-"""A union-find forest. `next` threads each part's regions into a ring, and size 0 is below the level."""
+"""A union-find forest. `next` links each part's regions in a ring. A region of size 0 has not entered."""
 
 
 @step

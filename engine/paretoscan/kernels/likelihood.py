@@ -116,7 +116,10 @@ def llr(likelihood: Likelihood, observed: float, expected: float) -> float:
 
 @step
 def variance(likelihood: Likelihood, expected: float) -> float:
-    """It is 0 beyond half of the map, where `deviations_needed` is no bound. Any excess then gets its LLR."""
+    """The variance of a zone's cases, for use with `deviations_needed`.
+
+    That bound fails for a zone of over half the map. There this gives 0, so that no such zone is skipped.
+    """
     return expected * (1.0 - expected * (1.0 / likelihood.total)) * (2.0 * expected <= likelihood.total)
 
 

@@ -17,7 +17,7 @@ class Prior(NamedTuple):
     log_odds: np.ndarray
     """For each candidate region, that it belongs."""
     link_cost: float
-    """In logs, for each link across the border."""
+    """What each link across the border takes off the log prior."""
     trust: float
     """The power of the likelihood ratio. It is under 1 where the log odds have drawn on the cases too."""
 

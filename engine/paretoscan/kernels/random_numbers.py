@@ -10,7 +10,9 @@ from paretoscan.kernels.compiler import signed, step
 
 _GAMMA = np.uint64(0x9E3779B97F4A7C15)
 _ONE = np.float64(1).view(np.uint64)
+"""The bits of the float 1."""
 FOR_DRAWING, FOR_SEARCHING = 0, 1
+"""Purposes. A replicate has a separate sequence of numbers for each."""
 
 
 @step
@@ -23,7 +25,8 @@ def scramble(value: int | np.uint64) -> np.uint64:
 
 @step
 def start(generator: np.ndarray, seed: int, replicate: int, purpose: int) -> None:
-    generator[0] = scramble(scramble(np.uint64(seed) + _GAMMA) + np.uint64(2 * replicate + purpose) * _GAMMA)
+    offset = np.uint64(np.int64(2 * replicate + purpose))  # It wraps for the observed data, replicate -1.
+    generator[0] = scramble(scramble(np.uint64(seed) + _GAMMA) + offset * _GAMMA)
 
 
 @step

@@ -9,7 +9,8 @@ from paretoscan.kernels.likelihood import Counts, Likelihood
 from paretoscan.kernels.vectors import DIRECTIONS, girth_with, girth_without, widen_hull
 from paretoscan.kernels.zone import Graph, ZoneState, clear, flip, link_population, new_visit
 
-# From COHESION on, each takes a walk over the zone.
+# COHESION and those after it need a traversal of the zone. The others follow from its sums.
+# PAIR is compactness and cohesion, as two objectives.
 NONE, CONNECTIVITY, WEIGHTED_CONNECTIVITY, COMPACTNESS, COHESION, CASE_CONNECTIVITY, PAIR = range(7)
 # The default is passed as None. numba compiles a kernel apart for that type, and leaves the other kinds out.
 CODES = {
@@ -77,7 +78,8 @@ def compactness(graph: Graph, zone: ZoneState, region: int, sign: int) -> float:
     else:
         girth = girth_with(furthest, graph.hulls[region] if sign else furthest)
     area = sums["area"] + sign * graph.regions[region]["area"]
-    return min(1.0, 4 * math.pi * area / (_PERIMETER_PER_GIRTH * max(girth, 1)) ** 2)
+    perimeter = _PERIMETER_PER_GIRTH * max(girth, 1)
+    return min(1.0, 4 * math.pi * area / (perimeter * perimeter))
 
 
 @step
@@ -87,7 +89,7 @@ def _mark_cuts(graph: Graph, zone: ZoneState, root: int, size: int) -> int:
     base = clock = new_visit(zone, size)
     zone.stack[0] = root
     slots[root]["visit"] = slots[root]["low"] = clock
-    slots[root]["cut"], slots[root]["next"] = -1, graph.starts[root]  # a root cuts from its second child on
+    slots[root]["cut"], slots[root]["next"] = -1, graph.starts[root]  # a root needs two children to cut
     depth, cuts = 0, 0
     while True:
         current = zone.stack[depth]
@@ -203,7 +205,7 @@ def walked(
 
 @step
 def summed(kind: int | None, graph: Graph, zone: ZoneState, region: int, sign: int) -> float:
-    """A regularity that follows from the zone's sums. For one that takes a walk, its upper bound."""
+    """A regularity that follows from the zone's sums. For one that needs a traversal, its upper bound."""
     if kind is None:
         return weighted_connectivity(graph, zone, region, sign)
     if kind == CONNECTIVITY:
@@ -222,7 +224,7 @@ def exactly(
     region: int,
     sign: int,
 ) -> tuple[float, float]:
-    """The regularity, or of the pair its compactness, and then the pair's cohesion."""
+    """The regularity, and a second figure that only PAIR uses. For PAIR they are compactness and cohesion."""
     if kind is None:
         return weighted_connectivity(graph, zone, region, sign), 1.0
     shape = summed(kind, graph, zone, region, sign)
@@ -241,7 +243,7 @@ def measure(
     zone: ZoneState,
     members: np.ndarray,
 ) -> float:
-    """The regularity of connected regions, for Python. Of the pair, compactness."""
+    """The regularity of connected regions, for Python. For PAIR, their compactness."""
     clear(zone, 0, 1)
     for region in members:
         flip(graph, counts, zone, region)

@@ -21,7 +21,7 @@ _SUMS = np.dtype(
     align=True,
 )
 _BITS = 62
-"""So many members each get a bit of their own, which makes a set of them one number."""
+"""Up to this many members get a bit each, so that a set of them fits in one int64."""
 
 
 class Graph(NamedTuple):
@@ -161,7 +161,7 @@ def clear(zone: ZoneState, first: int, last: int) -> None:
 
 @step
 def new_visit(zone: ZoneState, marks: int) -> int:
-    """Reserve marks that no earlier walk has left in `slots`."""
+    """Reserve so many values of `visit` that no slot holds yet, and return the first. It saves clearing."""
     sums = zone.sums[0]
     if sums["visit"] > 2**30:
         sums["visit"] = 0
@@ -261,7 +261,10 @@ def fits_radius(graph: Graph, limits: Limits, zone: ZoneState, region: int, sign
 def best_window(
     likelihood: Likelihood, counts: Counts, members: np.ndarray, by_period: np.ndarray
 ) -> tuple[int, float]:
-    """The window in which these regions have their highest LLR, and that LLR. Leaves their sums behind."""
+    """The window in which these regions have their highest LLR, and that LLR.
+
+    It also fills `by_period` with their running sums of observed and expected cases.
+    """
     for column in range(counts.cases.shape[1]):
         by_period[0, column] = by_period[1, column] = 0.0
     for region in members:

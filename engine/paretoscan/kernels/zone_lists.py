@@ -32,7 +32,7 @@ class Trail(NamedTuple):
     observed: np.ndarray
     expected: np.ndarray
     earlier: np.ndarray
-    """The weight of a chain's zones that came before each region entered."""
+    """For each region, the summed weight of the zones that were met before it entered."""
 
 
 def empty_trail(regions: int) -> Trail:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 import pytest
 
-from paretoscan.kernels.compiler import cache, kernel, routine
+from paretoscan.kernels.compiler import kernel, routine
 from paretoscan.kernels.likelihood import llr, score_zone
 
 
@@ -24,10 +24,7 @@ class Table(NamedTuple):
     rows: np.ndarray
 
 
-@pytest.fixture(autouse=True)
-def own_cache(monkeypatch, tmp_path):
-    """The cache would not notice a change to the kernels in this file."""
-    monkeypatch.setattr(cache, "_FOLDER", tmp_path)
+pytestmark = pytest.mark.usefixtures("own_cache")
 
 
 @routine
@@ -38,13 +35,13 @@ def weighed(weights, row):
     return total
 
 
-@kernel
-def weigh(table, row):
+def weigh_row(table, row):
     total = weighed(table.weights, table.rows[row])
     return -total if table.is_negated else total, row
 
 
-def test_one_kernel_reads_arrays_of_any_layout_and_type_as_numpy_does():
+def test_one_kernel_reads_arrays_of_any_layout_and_type_as_numpy_does(each_compiled_way):
+    weigh = kernel(weigh_row)
     whole = np.arange(48.0).reshape(6, 8) ** 2
     weights = Weights(np.array([1.0, 10.0, 100.0]), 0.5)
     first = whole[:3, :3].copy()
@@ -53,7 +50,7 @@ def test_one_kernel_reads_arrays_of_any_layout_and_type_as_numpy_does():
             assert weigh(Table(is_negated, weights, rows), 2) == (sign * 0.5 * rows[2] @ weights.by_column, 2)
 
 
-def test_numbers_keep_their_value_or_are_refused_before_the_kernel_runs():
+def test_numbers_keep_their_value_or_are_refused_before_the_kernel_runs(fast_only):
     @kernel
     def keep(number, out):
         out[0] = 1
@@ -73,7 +70,7 @@ def test_numbers_keep_their_value_or_are_refused_before_the_kernel_runs():
         keep(1, out)
 
 
-def test_a_kernel_that_raises_is_not_taken_for_one_that_finished():
+def test_a_kernel_that_raises_is_not_taken_for_one_that_finished(fast_only):
     @kernel
     def count(stride):
         return len(range(0, 6, stride))
@@ -83,12 +80,12 @@ def test_a_kernel_that_raises_is_not_taken_for_one_that_finished():
         count(0)
 
 
-def test_a_kernel_that_would_crash_a_process_without_numba_is_refused():
+def test_a_kernel_that_would_crash_a_process_without_numba_is_refused(fast_only):
     with pytest.raises(TypeError, match="numba_gamma"):
         kernel(lambda value: math.gamma(value))(3.0)
 
 
-def test_python_runs_while_a_kernel_does():
+def test_python_runs_while_a_kernel_does(each_compiled_way):
     @kernel
     def wait(begun, answered, turns):
         """The two are one array, so LLVM must read it afresh after every write."""

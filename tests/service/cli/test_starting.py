@@ -6,6 +6,7 @@ import sys
 import pytest
 from packaging.version import Version
 
+from paretoscan.kernels.compiler import fast
 from paretoscan.kernels.seeds import rate_seeds
 from paretoscan.models.settings import Settings
 from paretoscan_service.jobs.scanning import compiling
@@ -53,7 +54,7 @@ def test_a_small_scan_loads_no_gis_stack_and_once_compiled_no_compiler(tmp_path)
     line = "scan", *files, "--population-field", "people", "--method", "circular"
     modules = loaded(*line)
     assert not {"geopandas", "pyogrio", "pyproj", "scipy.spatial", "scipy.sparse", "grpc"} & modules
-    assert "numba" not in modules or "numba" not in loaded(*line)
+    assert fast.obstacle() or "numba" not in modules or "numba" not in loaded(*line)
 
 
 @pytest.fixture

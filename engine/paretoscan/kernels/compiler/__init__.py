@@ -1,25 +1,21 @@
 """How kernels are declared, compiled and called.
 
-numba takes a fifth of a second to import, so it is loaded only when there is something to compile. It then
-turns each function into LLVM code (`parts.py`), and `linking.py` makes one object file of a kernel. That is
-kept on disk (`cache.py`), and LLVM alone makes it callable (`loading.py`).
+A kernel runs in one of three ways, with the same results. `calls.py` chooses among them:
+
+- `fast/` compiles quickly, and its code runs without numba. It relies on the internals of one numba.
+- `plain.py` uses `numba.njit`, on any numba and platform.
+- `interpreted.py` runs the kernel as Python, for NUMBA_DISABLE_JIT.
 """
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any, TypeVar, cast
+from typing import Any, TypeVar, cast
 
-import numpy as np
+from paretoscan.kernels.compiler.calls import Kernel
+from paretoscan.kernels.compiler.declarations import Part, signed, unsigned
 
-from paretoscan.kernels.compiler.declarations import Intrinsic, Kernel, Part
+__all__ = ["Function", "kernel", "routine", "signed", "step", "unsigned", "vector_step"]
 
 Function = TypeVar("Function", bound=Callable[..., Any])
-
-# Casts. `signed` keeps numba from compiling a routine again for each constant that it is called with, and
-# `unsigned` spares an index the test for a negative value. To a type checker both give plain integers.
-if TYPE_CHECKING:
-    signed = unsigned = int
-else:
-    signed, unsigned = np.int64, np.uint32
 
 
 def kernel(function: Function) -> Function:
@@ -29,7 +25,7 @@ def kernel(function: Function) -> Function:
 
 def routine(function: Function) -> Function:
     """A larger part of a kernel, compiled once for all its callers."""
-    return cast(Function, Part(function, inlined=False))
+    return cast(Function, Part(function))
 
 
 def step(function: Function) -> Function:
@@ -37,6 +33,10 @@ def step(function: Function) -> Function:
     return cast(Function, Part(function, inlined=True))
 
 
-def intrinsic(function: Function) -> Function:
-    """A step whose instructions come from the function of the same name in `vector_code.py`."""
-    return cast(Function, Intrinsic(function, inlined=True))
+def vector_step(length: int) -> Callable[[Function], Function]:
+    """A step on rows of this length. The fast way replaces it with its namesake in `fast/vector_code.py`."""
+
+    def declare(function: Function) -> Function:
+        return cast(Function, Part(function, inlined=True, row_length=length))
+
+    return declare

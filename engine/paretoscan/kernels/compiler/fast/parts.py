@@ -5,11 +5,14 @@ six calls deep would go through that six times. Here each part stays LLVM code o
 `linking.py` joins those of a kernel.
 """
 
-from collections.abc import Callable
+from functools import cache
 from typing import Any
 
 import numba
 from numba.core import codegen, compiler, typed_passes, untyped_passes
+
+from paretoscan.kernels.compiler.declarations import Part, with_callees
+from paretoscan.kernels.compiler.fast.vector_code import intrinsic_named
 
 # Without reference counts (`_nrt`), passing arrays between parts costs no atomic operations.
 _OPTIONS: dict[str, Any] = {
@@ -19,7 +22,7 @@ _OPTIONS: dict[str, Any] = {
     "no_cpython_wrapper": True,
 }
 _NEEDLESS_PASSES = (
-    # It marks where each variable dies, so that its reference is counted down. Kernels count none.
+    # It marks each variable's last use, to release its reference there. Kernels count no references.
     typed_passes.IRLegalization,
     # Kernels have no closures, `with` blocks or `literal_unroll`, and leave all inlining to LLVM.
     untyped_passes.InlineClosureLikes,
@@ -69,14 +72,16 @@ class _PartCompiler(compiler.Compiler):
         return compiled._replace(entry_point=entry_point)
 
 
-def part(function: Callable[..., Any], inlined: bool) -> Any:
-    """A function that kernels can call."""
-    if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
-        raise RuntimeError("paretoscan's kernels run only as machine code. Unset NUMBA_DISABLE_JIT.")
-    dispatcher: Any = numba.njit(forceinline=inlined, pipeline_class=_PartCompiler, **_OPTIONS)(function)
+@cache
+def for_numba(part: Part) -> Any:
+    """A function that other parts can call, and Python cannot."""
+    if part.row_length:
+        return intrinsic_named(part.function.__name__, part.row_length)
+    jit = numba.njit(forceinline=part.inlined, pipeline_class=_PartCompiler, **_OPTIONS)
+    dispatcher: Any = jit(with_callees(part.function, for_numba))
 
     def add_overload(compiled: Any) -> None:
-        """numba would also list its machine code for calls from Python, and it has none."""
+        """numba's own method also registers machine code for calls from Python, and a part has none."""
         dispatcher.overloads[tuple(compiled.signature.args)] = compiled
 
     dispatcher.add_overload = add_overload

@@ -6,8 +6,8 @@ from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 
-from paretoscan.kernels.compiler.groups import Group
-from paretoscan.kernels.compiler.loading import ENTRY
+from paretoscan.kernels.compiler.fast.groups import Group
+from paretoscan.kernels.compiler.fast.loading import ENTRY
 
 _SIZE, _BYTE = cgutils.intp_t, ir.IntType(8)
 # How NumPy's `PyArrayObject_fields` begins: a Python object's head, then data, nd, dimensions and strides.
@@ -22,7 +22,7 @@ def entry_module(context: Any, kernel: Any) -> ir.Module:
     module, an_object = context.create_module(ENTRY), context.get_value_type(types.pyobject)
     entry = ir.Function(module, ir.FunctionType(an_object, [an_object]), ENTRY)
     entry.attributes.add("noinline")
-    entry.attributes.add("optnone")  # It is long, and takes no time.
+    entry.attributes.add("optnone")  # Optimising it would take long, and it runs only once in a call.
     builder = ir.IRBuilder(entry.append_basic_block())
     python = context.get_python_api(builder)
     values = _Unpacker(context, builder, python).members(kernel.argtypes, entry.args[0])

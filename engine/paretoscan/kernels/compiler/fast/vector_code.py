@@ -1,36 +1,40 @@
 """The instructions of `kernels/vectors.py`, written as LLVM vectors."""
 
 from collections.abc import Callable
+from functools import wraps
 from typing import Any
 
 from llvmlite import ir
 from numba import extending, types
 from numba.core import cgutils, datamodel
-from numba.core.registry import cpu_target
-
-from paretoscan.kernels.vectors import DIRECTIONS, LANES
 
 _FOLDED = 8
+"""`any_past` halves its row, keeping the greater of each pair, until this many lanes are left."""
 
 
 class _HeldLanes(types.Type):
     """A count for each lane, as a value that can stay in registers."""
 
-
-_HELD = _HeldLanes("HeldLanes")
+    def __init__(self, length: int) -> None:
+        self.length = length
+        super().__init__(f"HeldLanes{length}")
 
 
 @extending.register_model(_HeldLanes)
 class _HeldLanesModel(datamodel.models.PrimitiveModel):
     def __init__(self, manager: Any, kind: Any) -> None:
-        super().__init__(manager, kind, ir.VectorType(ir.IntType(32), LANES))
+        super().__init__(manager, kind, ir.VectorType(ir.IntType(32), kind.length))
 
 
-def intrinsic_named(name: str) -> Any:
-    """One of the functions below. Kernels call it without its first argument."""
-    intrinsic = extending.intrinsic(globals()[name])
-    cpu_target.typing_context.refresh()  # A compilation is under way, and must learn of it.
-    return intrinsic
+def intrinsic_named(name: str, length: int) -> Any:
+    """One of the functions below, for rows of a length. Kernels call it without its first argument."""
+    function = globals()[name]
+
+    @wraps(function)
+    def typed(_: Any, *kinds: Any) -> Any:
+        return function(length, *kinds)
+
+    return extending.intrinsic(typed)
 
 
 class _Rows:
@@ -47,6 +51,7 @@ class _Rows:
         return self.builder.bitcast(data, self.of(self.context.get_data_type(kind.dtype)).as_pointer())
 
     def spread(self, scalar: Any) -> Any:
+        """A scalar in every lane. A vector stays as it is."""
         if isinstance(scalar.type, ir.VectorType):
             return scalar
         row = self.builder.insert_element(self.of(scalar.type)(ir.Undefined), scalar, ir.IntType(32)(0))
@@ -91,27 +96,31 @@ def _emit(length: int, returns: Any, kinds: tuple[Any, ...], body: Callable[...,
     return returns(*kinds), generate
 
 
-def held(_: Any, source: Any) -> Any:
-    return _emit(LANES, _HELD, (source,), lambda rows, code, counts: counts)
+def held(length: int, row: Any) -> Any:
+    return _emit(length, _HeldLanes(length), (row,), lambda rows, code, counts: counts)
 
 
-def put(_: Any, row: Any, sums: Any) -> Any:
-    return _emit(LANES, types.void, (row, sums), lambda rows, code, _, sums: [sums])
+def no_counts(length: int) -> Any:
+    return _emit(length, _HeldLanes(length), (), lambda rows, code: rows.of(ir.IntType(32))(None))
 
 
-def added(_: Any, sums: Any, counts: Any) -> Any:
-    return _emit(LANES, _HELD, (sums, counts), lambda rows, code, a, b: code.add(a, b))
+def put(length: int, row: Any, sums: Any) -> Any:
+    return _emit(length, types.void, (row, sums), lambda rows, code, _, sums: [sums])
 
 
-def lanes_past(_: Any, sums: Any, bars: Any, offset: Any, spread: Any) -> Any:
+def added(length: int, sums: Any, counts: Any) -> Any:
+    return _emit(length, _HeldLanes(length), (sums, counts), lambda rows, code, a, b: code.add(a, b))
+
+
+def lanes_past(length: int, sums: Any, bars: Any, offset: Any, spread: Any) -> Any:
     def body(rows: _Rows, code: Any, sums: Any, bars: Any, offset: Any, spread: Any) -> Any:
         past = code.fcmp_ordered(">", _margins(code, sums, bars, spread), offset)
-        return code.bitcast(past, ir.IntType(LANES))
+        return code.bitcast(past, ir.IntType(length))
 
-    return _emit(LANES, types.uint64, (sums, bars, types.float32, types.float32), body)
+    return _emit(length, types.uint64, (sums, bars, types.float32, types.float32), body)
 
 
-def any_past(_: Any, sums: Any, bars: Any, offset: Any, spread: Any) -> Any:
+def any_past(length: int, sums: Any, bars: Any, offset: Any, spread: Any) -> Any:
     def body(rows: _Rows, code: Any, sums: Any, bars: Any, offset: Any, spread: Any) -> Any:
         margins = _margins(code, sums, bars, spread)
         while margins.type.count > _FOLDED:
@@ -121,41 +130,41 @@ def any_past(_: Any, sums: Any, bars: Any, offset: Any, spread: Any) -> Any:
         bits = code.bitcast(code.fcmp_ordered(">", margins, offset), ir.IntType(_FOLDED))
         return code.icmp_unsigned("!=", bits, bits.type(0))
 
-    return _emit(LANES, types.boolean, (sums, bars, types.float32, types.float32), body)
+    return _emit(length, types.boolean, (sums, bars, types.float32, types.float32), body)
 
 
 def _margins(code: Any, sums: Any, bars: Any, spread: Any) -> Any:
     """sums − spread × bars, in one instruction where the processor has it."""
     kind = ir.FunctionType(bars.type, [bars.type] * 3)
-    multiply_add = cgutils.get_or_insert_function(code.module, kind, f"llvm.fmuladd.v{LANES}f32")
+    multiply_add = cgutils.get_or_insert_function(code.module, kind, f"llvm.fmuladd.v{bars.type.count}f32")
     return code.call(multiply_add, [code.fneg(spread), bars, code.sitofp(sums, bars.type)])
 
 
-def widen_hull(_: Any, furthest: Any, second: Any, reach: Any) -> Any:
+def widen_hull(length: int, furthest: Any, second: Any, reach: Any) -> Any:
     def body(rows: _Rows, code: Any, furthest: Any, second: Any, reach: Any) -> Any:
         return [
             rows.choose(">", furthest, reach),
             rows.choose(">", second, rows.choose("<", furthest, reach)),
         ]
 
-    return _emit(DIRECTIONS, types.void, (furthest, second, reach), body)
+    return _emit(length, types.void, (furthest, second, reach), body)
 
 
-def girth_with(_: Any, furthest: Any, reach: Any) -> Any:
+def girth_with(length: int, furthest: Any, reach: Any) -> Any:
     return _emit(
-        DIRECTIONS,
+        length,
         types.int64,
         (furthest, reach),
         lambda rows, code, a, b: rows.total(rows.choose(">", a, b)),
     )
 
 
-def girth_without(_: Any, furthest: Any, second: Any, reach: Any) -> Any:
+def girth_without(length: int, furthest: Any, second: Any, reach: Any) -> Any:
     def body(rows: _Rows, code: Any, furthest: Any, second: Any, reach: Any) -> Any:
         return rows.total(code.select(code.icmp_signed("==", furthest, reach), second, furthest))
 
-    return _emit(DIRECTIONS, types.int64, (furthest, second, reach), body)
+    return _emit(length, types.int64, (furthest, second, reach), body)
 
 
-def lowest_bit(_: Any, bits: Any) -> Any:
+def lowest_bit(length: int, bits: Any) -> Any:
     return types.int64(bits), lambda context, code, signature, values: code.cttz(values[0], cgutils.true_bit)

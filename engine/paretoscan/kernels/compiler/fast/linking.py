@@ -5,18 +5,20 @@ from typing import Any
 from llvmlite import binding
 from numba.core.compiler_lock import global_compiler_lock
 
-from paretoscan.kernels.compiler.entry import entry_module
-from paretoscan.kernels.compiler.groups import type_of
-from paretoscan.kernels.compiler.loading import ENTRY
+from paretoscan.kernels.compiler.declarations import Part
+from paretoscan.kernels.compiler.fast.entry import entry_module
+from paretoscan.kernels.compiler.fast.groups import type_of
+from paretoscan.kernels.compiler.fast.loading import ENTRY
+from paretoscan.kernels.compiler.fast.parts import for_numba
 
 _FROM_NUMBA = "numba", "_numba", "_ZN5numba", "_ZN08NumbaEnv", "NRT_", "PyExc_"
-"""How the names begin of what numba provides or redirects when it is imported."""
+"""Prefixes of the symbols that exist, or have the right address, only once numba is imported."""
 
 
 @global_compiler_lock
-def machine_code(dispatcher: Any, arguments: tuple[Any, ...]) -> bytes:
+def machine_code(part: Part, arguments: tuple[Any, ...]) -> bytes:
     """An object file that needs only Python and the C library."""
-    kinds = tuple(map(type_of, arguments))
+    dispatcher, kinds = for_numba(part), tuple(map(type_of, arguments))
     dispatcher.compile(kinds)
     kernel = dispatcher.overloads[kinds]
     codegen = kernel.target_context.codegen()
@@ -27,7 +29,7 @@ def machine_code(dispatcher: Any, arguments: tuple[Any, ...]) -> bytes:
         if not symbol.is_declaration and symbol.name != ENTRY:
             symbol.linkage = binding.Linkage.internal  # LLVM can then drop what is never used.
     whole.verify()
-    # numba would make two rounds, the first for reference counts. Kernels have none.
+    # numba optimises twice, first to remove reference counting. Kernels have none, so once is enough.
     passes, builder = codegen._module_pass_manager()
     passes.run(whole, builder)
     needed = [one.name for one in whole.functions if one.is_declaration]

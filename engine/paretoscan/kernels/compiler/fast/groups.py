@@ -16,7 +16,7 @@ from numba.core.registry import cpu_target
 from numba.core.typing import templates
 
 _NUMBERS: dict[Any, int] = {}
-"""A type's name goes into every symbol, so a number stands for a group's members."""
+"""A number for each kind of group. Listing the members in a type's name would make every symbol long."""
 
 
 class Group(types.Type):
@@ -26,7 +26,7 @@ class Group(types.Type):
 
 
 def type_of(value: Any) -> Any:
-    """numba's type for an argument. It follows from `_kind_of` in `declarations.py` alone."""
+    """numba's type for an argument. It follows from `_kind_of` in `calls.py` alone."""
     if isinstance(value, np.ndarray):
         return numba.typeof(value).copy(layout="C" if value.flags.c_contiguous else "A")
     if not isinstance(value, tuple):
@@ -39,7 +39,7 @@ def type_of(value: Any) -> Any:
 
 @extending.register_model(Group)
 class _GroupModel(datamodel.models.PrimitiveModel):
-    """It points to the members. One that is a group itself lies within."""
+    """A pointer to a struct of the members. A member that is itself a group is stored inline."""
 
     def __init__(self, manager: Any, group: Group) -> None:
         stored = [
@@ -49,11 +49,12 @@ class _GroupModel(datamodel.models.PrimitiveModel):
         super().__init__(manager, group, ir.LiteralStructType(stored).as_pointer())
 
     def from_argument(self, builder: Any, value: Any) -> Any:
-        """Nothing writes to a group. Once LLVM knows, it reads a member before a loop and not in it."""
+        """Tells LLVM that nothing else writes to the group, so that it can hoist reads out of loops."""
         context = cpu_target.target_context
         value.attributes.dereferenceable = context.get_abi_sizeof(self.be_type.pointee)
         value.attributes.align = context.get_abi_alignment(self.be_type.pointee)
-        if "alwaysinline" not in builder.function.attributes:  # A step inherits its caller's promise.
+        # An inlined step needs no `noalias` of its own: that of the function it is inlined into covers it.
+        if "alwaysinline" not in builder.function.attributes:
             value.attributes.add("noalias")
         return value
 
