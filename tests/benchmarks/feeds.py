@@ -1,15 +1,18 @@
-"""Real streams through the daemon: `python -m tests.benchmarks.feeds holds|family`."""
+"""Real streams through the daemon: `python -m tests.benchmarks.feeds holds|cuts|family`."""
 
 import sys
+from collections import Counter
 from datetime import date
 
 import grpc
+import numpy as np
 import pandas as pd
 
 from paretoscan.surveillance.backtests import summed_up
 from paretoscan_service.jobs.scanning.backtests import Backtest, backtest
 from tests.benchmarks.scratch_service import scratch_site
 from tests.datasets import DATA, dated_counts
+from tests.experiments.cuts import Habit, Trial
 
 
 def one_by_one(file):
@@ -48,6 +51,28 @@ def holds(site):
         print(f"{name}: {held} of {len(deliveries)} deliveries were held", flush=True)
 
 
+def cuts(site):
+    """1,000 cuts at any byte, and 120 at the end of a line, which are the ones that a file does not show."""
+    site.client.add_map("germany", DATA / "germany/regions.geojson", id_field="id")
+    random, anywhere, at_line_ends = np.random.default_rng(0), Counter(), Counter()
+    for name, period, last, habit in (
+        ("covid-daily", "day", "2020-11-12", Habit(1, replace=False)),
+        ("campylobacter", "week", "2019-06-24", Habit(3, replace=True)),
+        ("salmonella", "week", "2013-06-17", Habit(3, replace=True, by_region=True)),
+        ("pertussis", "week", "2018-03-05", Habit(2, replace=False, zeros=True)),
+    ):
+        table = dated_counts(f"germany/{name}.csv.gz").pivot_table(
+            "cases", "date", "region", "sum", fill_value=0
+        )
+        trial = Trial(
+            site, "germany", table[:last][-40:].stack().reset_index(name="cases"), period, habit, name
+        )
+        found = trial.cuts(random, anywhere=250), trial.cuts(random, at_line_ends=30)
+        print(f"{name}, with {len(trial.signals)} signals:", *map(dict, found), flush=True)
+        anywhere, at_line_ends = anywhere + found[0], at_line_ends + found[1]
+    print(f"At any byte: {dict(anywhere)}\nAt a line's end: {dict(at_line_ends)}")
+
+
 def family(site):
     """Signals a year of the recommended job with circles, on each type of meningococcal disease apart."""
     folder = DATA / "meningococcal"
@@ -63,4 +88,4 @@ def family(site):
 
 if __name__ == "__main__":
     with scratch_site() as scratch:
-        {"holds": holds, "family": family}[sys.argv[1]](scratch)
+        {"holds": holds, "cuts": cuts, "family": family}[sys.argv[1]](scratch)

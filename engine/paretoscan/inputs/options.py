@@ -1,9 +1,18 @@
 """How files are to be read. Nothing heavy is imported here, so that commands start quickly."""
 
 import codecs
+from collections.abc import Callable
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, BeforeValidator, Field, ValidationInfo, model_validator
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    Field,
+    PlainSerializer,
+    ValidationInfo,
+    WrapValidator,
+    model_validator,
+)
 
 from paretoscan.terms.errors import flag
 from paretoscan.terms.options import Options
@@ -83,6 +92,12 @@ def _crosswalk(value: Any) -> Any:
     return load(value)
 
 
+def _blank(value: Any, check: Callable[[Any], int]) -> Any:
+    return value if value == MISSING else check(value)
+
+
+MISSING: Any = "missing"
+Blank = Annotated[int, Field(ge=0, le=10**6), WrapValidator(_blank), PlainSerializer(lambda value: value)]
 ByColumn = Annotated[dict[str, tuple[str, ...]], BeforeValidator(_by_column)]
 Pair = Annotated[tuple[str, ...], BeforeValidator(_split), AfterValidator(_pair)]
 Names = Annotated[tuple[str, ...], BeforeValidator(_split)]
@@ -154,7 +169,9 @@ class TableOptions(Options):
     suppressed: int | None = Field(
         None, ge=0, le=10**6, description="Count to use for a suppressed value such as <5, * or a blank."
     )
-    blank: int | None = Field(None, ge=0, le=10**6, description="Count to use for an empty cell.")
+    blank: Blank | None = Field(
+        None, description="Count to use for an empty cell, or missing if its cases were not reported."
+    )
     negatives: Literal["zero", "earlier", "later"] | None = Field(
         None, description="Count a negative value as zero, or take it off earlier or later counts."
     )

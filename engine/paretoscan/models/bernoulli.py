@@ -56,11 +56,6 @@ class Bernoulli(Model):
             raise InputError(
                 "With --model bernoulli, --exclude needs dated controls, to leave out with the cases."
             )
-        if undated and evidence.absence and not self.settings.timed:
-            raise InputError(
-                "With --model bernoulli, counts that are not reported need dated controls, to leave out with "
-                "them. Use --model poisson, or take their regions out of both tables."
-            )
         if self.settings.timed:
             if undated:
                 raise InputError(
@@ -80,6 +75,9 @@ class Bernoulli(Model):
                     "The Bernoulli model needs whole people, at least as many as cases, but not so in "
                     f"{listed(np.array(evidence.area.ids)[bad])}. Give --controls, or use --model poisson."
                 )
+        if undated and evidence.absence:  # People count for the share of the time that is reported.
+            reported = 1 - evidence.unreported.mean(axis=0)
+            people = np.maximum(observed, np.rint(people * reported))
         shares = normalised(people)[None]
         by_period = normalised(cases.sum(axis=1))[:, None] * shares if cases.any() else shares
         return Expectation(

@@ -1,7 +1,7 @@
 """What a scan finds, as plain data whose JSON reads back whole."""
 
 from bisect import bisect_left, bisect_right
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from datetime import date
 from typing import Any, Self
 
@@ -257,6 +257,16 @@ class Unreported(BaseModel):
     """Whether the last period holds the cases of those before it, as one batch."""
 
 
+def count_lacking(gaps: Iterable[Unreported], regions: Collection[str], starts: Sequence[date]) -> list[int]:
+    """For the periods with these first days: how many of some regions lack a report, unless few do."""
+    lacking, wanted = [0] * len(starts), set(regions)
+    for gap in gaps:
+        if gap.start_date and gap.end_date and (shared := len(wanted.intersection(gap.regions))):
+            for at in range(bisect_left(starts, gap.start_date), bisect_right(starts, gap.end_date)):
+                lacking[at] += shared
+    return [count if count >= _LEAST_LACKING * len(wanted) else 0 for count in lacking]
+
+
 class ResultData(BaseModel):
     """The fields of a `Result`, which are all that figures and exports read."""
 
@@ -310,15 +320,6 @@ class ResultData(BaseModel):
         """Those that have not reported the last period."""
         silent = (gap for gap in self.unreported if gap.end_date == self.end_date and not gap.caught_up)
         return {region for gap in silent for region in gap.regions}
-
-    def lacking_reports(self, regions: Collection[str], starts: Sequence[date]) -> list[int]:
-        """For the periods with these first days: how many of some regions lack a report, unless few do."""
-        lacking, wanted = [0] * len(starts), set(regions)
-        for gap in self.unreported:
-            if gap.start_date and gap.end_date and (shared := len(wanted.intersection(gap.regions))):
-                for at in range(bisect_left(starts, gap.start_date), bisect_right(starts, gap.end_date)):
-                    lacking[at] += shared
-        return [count if count >= _LEAST_LACKING * len(wanted) else 0 for count in lacking]
 
     @property
     def cut_short(self) -> bool:

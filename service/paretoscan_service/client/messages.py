@@ -15,6 +15,8 @@ from paretoscan.terms.errors import InputError, flag
 from paretoscan.terms.options import Options
 
 AnyMessage = TypeVar("AnyMessage", bound=Message)
+_MISSING = -1
+"""`--blank missing` in a field that holds a number."""
 
 
 def to_message(kind: type[AnyMessage], source: Any, **others: Any) -> AnyMessage:
@@ -113,6 +115,8 @@ def _item(field: Any, value: Any) -> Any:
     if field.enum_type:
         return _prefix(field) + (value.upper() or "UNSPECIFIED")
     if field.message_type is None:
+        if field.name == "blank" and value == "missing":
+            return _MISSING
         return value.isoformat() if isinstance(value, date) else value
     if isinstance(value, Message | datetime):
         return value
@@ -133,7 +137,7 @@ def _plain(field: Any, value: Any) -> Any:
     if field.enum_type:
         return enum_word(field, value)
     if field.message_type is None:
-        return value
+        return "missing" if field.name == "blank" and value == _MISSING else value
     name = field.message_type.name
     if name == "Timestamp":
         return value.ToDatetime(UTC).isoformat()

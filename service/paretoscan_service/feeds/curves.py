@@ -2,16 +2,20 @@
 
 import json
 from collections import Counter
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from datetime import date
 from typing import NamedTuple
 
 from sqlalchemy import func, select
 from sqlalchemy.orm import Session
 
+from paretoscan.results.records import Unreported, count_lacking
 from paretoscan.terms.periods import Calendar
+from paretoscan_service.feeds.absence import recent_gaps
 from paretoscan_service.feeds.counts import stood_at
 from paretoscan_service.feeds.coverage import coverage_at
+from paretoscan_service.store.maps.contents import load_content
+from paretoscan_service.store.maps.versions import get_map
 from paretoscan_service.store.tables import Count, Stream
 
 
@@ -20,6 +24,16 @@ class Period(NamedTuple):
     last: date
     cases: int | None
     """None where no delivery covers any of it, which is not the same as no case."""
+
+
+def lacking_reports(session: Session, stream: Stream, periods: Sequence[Period]) -> list[int]:
+    """For each period of a stream's whole curve, the regions that have lately not reported it, unless few."""
+    covered = coverage_at(session, stream, stream.revision)
+    if covered is None or not periods:
+        return []
+    area = load_content(session, get_map(session, stream.map)).area
+    gaps = [Unreported(**gap._asdict()) for gap in recent_gaps(session, stream, covered, area)[0]]
+    return count_lacking(gaps, area.ids, [period.first for period in periods])
 
 
 def read_curve(

@@ -24,6 +24,7 @@ from paretoscan_service.feeds.extents import Claim, Extent, extent_of
 from paretoscan_service.feeds.line_lists import parts_of
 from paretoscan_service.feeds.readings import Lesson, Reading, stretches
 from paretoscan_service.feeds.streams import table_options
+from paretoscan_service.feeds.unreported import by_period
 from paretoscan_service.store.maps.contents import load_content
 from paretoscan_service.store.maps.versions import get_map
 from paretoscan_service.store.strata import strata_of
@@ -213,6 +214,11 @@ def _no_new_days(session: Session, stream: Stream, delivery: Delivery) -> Extent
 
 
 def _of_frame(delivery: Delivery, frame: pd.DataFrame, **others: Any) -> Reading:
+    if (blank := frame["cases"].isna()).any():
+        others["blanks"] = by_period(
+            set(zip(frame["date"][blank].dt.date, frame["region"][blank], strict=True))
+        )
+        frame = frame[~blank]
     return Reading(
         source=delivery.name,
         request_id=delivery.request_id,

@@ -4,7 +4,7 @@ These look at a stream whose newest revision has just been made, and can still b
 """
 
 from collections.abc import Iterator
-from datetime import date
+from datetime import date, datetime
 from typing import Any
 
 import numpy as np
@@ -53,7 +53,7 @@ def losses(session: Session, stream: Stream, extent: Extent) -> Iterator[str]:
         yield f"{removes}."
 
 
-def thin_end(session: Session, stream: Stream, extent: Extent) -> Iterator[str]:
+def thin_end(session: Session, stream: Stream, extent: Extent, now: datetime) -> Iterator[str]:
     """A source that has frozen, or was exported too early, has next to nothing in its newest period.
 
     Recent periods are always incomplete, so it is compared with what earlier deliveries had in theirs.
@@ -64,13 +64,18 @@ def thin_end(session: Session, stream: Stream, extent: Extent) -> Iterator[str]:
     start = stream.calendar.first_day(stream.calendar.number(extent.span[1]))
     share = (((extent.last_day or extent.span[1]) - start).days + 1) / ((extent.span[1] - start).days + 1)
     # The first import to reach each period shows what such a period has when it is new.
-    firsts = select(Import.last_date, func.min(Import.revision)).where(standing(stream, stream.revision))
-    firsts = firsts.group_by(Import.last_date).order_by(Import.last_date.desc())
+    firsts = select(Import.last_date, func.min(Import.revision), func.min(Import.create_time))
+    firsts = firsts.where(standing(stream, stream.revision)).group_by(Import.last_date)
+    firsts = firsts.order_by(Import.last_date.desc())
     earlier = session.execute(firsts.limit(_EARLIER_DELIVERIES[-1])).all()
     if len(earlier) not in _EARLIER_DELIVERIES:
         return
+    local_date = stream.definition.timetable.local_date
+    is_early = stream.period == "day" and extent.span[1] >= local_date(now)
+    if is_early and cases and any(day < local_date(time) for day, _, time in earlier[:3]):
+        return  # Its deliveries end with yesterday, so today is not due yet.
     usual = []
-    for day, revision in earlier:
+    for day, revision, _ in earlier:
         usual.append(_cases_in_period(session, stream, revision, day))
         if share * usual[-1] < _LEAST_USUAL or cases >= _THIN_SHARE * share * usual[-1]:
             return

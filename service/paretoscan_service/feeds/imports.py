@@ -13,13 +13,15 @@ from paretoscan.terms.errors import InputError, counted, listed
 from paretoscan_service.alerts import announce
 from paretoscan_service.definitions.errors import NotFoundError, StateError
 from paretoscan_service.feeds import holds, line_lists, members
+from paretoscan_service.feeds.absence import silent_since
 from paretoscan_service.feeds.counts import KEY, ROWS, Span, revise_counts, stood_at
 from paretoscan_service.feeds.coverage import coverage_at, standing
+from paretoscan_service.feeds.cuts import lost_tail, stops_short
 from paretoscan_service.feeds.deliveries import Delivery, read_delivery
 from paretoscan_service.feeds.doubts import losses, thin_end
 from paretoscan_service.feeds.readings import Reading, from_parquet, to_parquet
-from paretoscan_service.feeds.silence import silent_regions
 from paretoscan_service.feeds.streams import get_stream
+from paretoscan_service.feeds.unreported import by_period, unreported_after
 from paretoscan_service.store.paging import FIRST_PAGE, Page, Paging, read_page
 from paretoscan_service.store.tables import Count, Hold, Import, Job, Stream
 
@@ -63,9 +65,11 @@ def receive(
         return Receipt(latest, repeated=True, summary=reading.summary)
     with session.begin_nested() as trial:
         revision = _revise(session, stream, reading, now)
-        doubts = [*reading.doubts, *thin_end(session, stream, reading.extent)]
+        doubts = [*reading.doubts, *thin_end(session, stream, reading.extent, now)]
         if revision.changes.revised or revision.changes.removed:
             doubts += losses(session, stream, reading.extent)
+            doubts = doubts or list(lost_tail(session, stream, reading))
+        doubts = doubts or list(stops_short(session, stream, reading, revision.changes, now))
         if doubts:
             trial.rollback()
     if doubts:
@@ -145,6 +149,7 @@ def _record(
         total_cases=pyarrow.compute.sum(reading.rows["cases"]).as_py() or 0,
         changed_rows=changes.added + changes.revised + changes.removed,
         off_map={str(day): cases for day, cases in reading.off_map.items()},
+        unreported=by_period(unreported_after(session, stream, reading)),
         notices=notices,
         content=content,
         create_time=now,
@@ -230,9 +235,9 @@ def _take_stock(session: Session, stream: Stream, now: datetime) -> None:
     stream.first_date = covered.first_date if covered else None
     stream.last_date = covered.last_date if covered else None
     stream.delivery_time = covered.delivery_time if covered else None
-    silent = silent_regions(session, stream)
+    silent = silent_since(session, stream, covered) if covered else {}
     if newly := sorted(set(silent) - set(stream.silent_regions)):
         announce.regions_silent(session, stream, newly, now)
-    stream.silent_regions = silent
+    stream.silent_regions, stream.silent_since = list(silent), silent
     members.take_stock(session, stream, now)
     session.flush()

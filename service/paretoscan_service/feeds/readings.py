@@ -79,6 +79,8 @@ class Reading(BaseModel):
     extent: Extent
     off_map: dict[date, int] = {}
     """By period, the cases that `--skip-unknown` left out."""
+    blanks: dict[str, list[str]] = {}
+    """By period, the regions that `--blank missing` says are not reported."""
     lesson: Lesson | None = None
     notices: list[str] = []
     doubts: list[str] = []
@@ -89,7 +91,7 @@ class Reading(BaseModel):
         """The same for two deliveries that say the same. `parquet` is that of its rows."""
         extent = self.extent
         partial = extent.by_day and extent.last_day != extent.span[1]
-        more = f"{extent.last_day if partial else ''}{self.off_map or ''}"
+        more = f"{extent.last_day if partial else ''}{self.off_map or ''}{self.blanks or ''}"
         said = f"{extent.span} {extent.replace}{more}".encode() + parquet + self._digest_of_cases
         return hashlib.sha256(said).hexdigest()
 

@@ -1,4 +1,4 @@
-"""Finds regions, and whole streams, that have suddenly stopped reporting."""
+"""Finds the values of a stratum, and whole streams, that have suddenly stopped being reported."""
 
 from datetime import date
 
@@ -16,17 +16,8 @@ _STEADY_SHARE = 0.9
 _LEAST_MISSING_CASES = 15.0
 
 
-def silent_regions(session: Session, stream: Stream) -> list[str]:
-    """A region stays silent until it has cases in the latest period again."""
-    return _silent(session, stream, "region", stream.silent_regions)
-
-
 def silent_values(session: Session, stream: Stream, column: str) -> list[str]:
-    """The same for the values of a stratum, such as the diseases in one file."""
-    return _silent(session, stream, column, stream.silent_values or [])
-
-
-def _silent(session: Session, stream: Stream, column: str, before: list[str]) -> list[str]:
+    """A value, such as one disease in a file, stays silent until it has cases in the latest period again."""
     if stream.first_date is None or stream.last_date is None:
         return []
     calendar = stream.calendar
@@ -36,11 +27,12 @@ def _silent(session: Session, stream: Stream, column: str, before: list[str]) ->
     rows, values = pd.factorize(frame.reindex(columns=[column])[column])
     cases = np.zeros((len(values), last - first + 1))
     np.add.at(cases, (rows, calendar.numbers(frame["date"].to_numpy()) - first), frame["cases"].to_numpy())
+    before = stream.silent_values or ()
     return sorted({*values[has_stopped(cases)], *before} - set(values[cases[:, -1] > 0]))
 
 
 def has_dried_up(session: Session, stream: Stream, revision: int, first_date: date, last_date: date) -> bool:
-    """Whether the whole map's latest periods are empty, by the rule for a region but on its pace alone."""
+    """Whether the whole map's latest periods are empty, by the rule for a value but on its pace alone."""
     latest = session.scalar(select(func.max(Count.date)).where(stood_at(stream, revision)))
     if latest is None:
         return False
@@ -57,15 +49,15 @@ def has_dried_up(session: Session, stream: Stream, revision: int, first_date: da
 
 
 def has_stopped(cases: np.ndarray) -> np.ndarray:
-    """For cases by region and period: whether a region's latest periods are empty against all expectation.
+    """For cases by value and period: whether a value's latest periods are empty against all expectation.
 
-    Such a region had cases in nine tenths of the periods before, and would have had at least 15 since,
+    Such a value had cases in nine tenths of the periods before, and would have had at least 15 since,
     both at its lowest recent count and at its lowest recent share of the map's cases.
     """
-    regions, periods = cases.shape
+    values, periods = cases.shape
     reported = periods - np.argmax(cases[:, ::-1] > 0, axis=1)  # Periods up to its last case
     recent = np.maximum(reported[:, None] - 1 - np.arange(_LEAST_PERIODS), 0)
-    own, totals = cases[np.arange(regions)[:, None], recent], cases.sum(axis=0)
+    own, totals = cases[np.arange(values)[:, None], recent], cases.sum(axis=0)
     since = totals.sum() - np.cumsum(totals)[reported - 1]
     by_pace = own.min(axis=1) * (periods - reported)
     by_share = (own / np.maximum(totals[recent], 1)).min(axis=1) * since

@@ -944,7 +944,7 @@ class TableOptions(_message.Message):
     suppressed: _builtins.int
     """Count to use for a suppressed value such as <5, * or a blank."""
     blank: _builtins.int
-    """Count to use for an empty cell."""
+    """Count to use for an empty cell, or -1 if its cases were not reported."""
     negatives: _builtins.str
     """Count a negative value as zero, or take it off earlier or later counts. One of: zero, earlier, later."""
     cumulative: _builtins.bool

@@ -1,6 +1,9 @@
+import pandas as pd
 import pytest
 
+import paretoscan
 from paretoscan import BadRowsError
+from tests.engine import toys
 
 
 def column(*texts, separator="\t"):
@@ -76,3 +79,18 @@ def test_the_mark_before_an_exponent_is_always_a_decimal_mark(table, written, de
     read = table(column("3", written), decimal=decimal)
     assert read.total == 1203
     assert read.options.decimal == (decimal or ("comma" if "," in written else "point"))
+
+
+def test_blanks_can_be_read_as_not_reported_without_losing_a_weeks_other_days(tmp_path):
+    area, path = toys.graph(3, []), tmp_path / "cases.csv"
+    path.write_text("date,r000,r001,r002\n2024-01-01,,,3\n2024-01-02,NA,4,0\n2024-01-09,0,5,\n")
+    table = paretoscan.read_table(path, area, blank="missing", period="week")
+    assert table.frame["cases"].tolist() == [pd.NA, 0, 4, 5, 3, pd.NA]
+    assert (table.total, table.options.given()["blank"]) == (12, "missing")
+    with pytest.raises(paretoscan.InputError, match="--blank missing"):
+        paretoscan.read_table(path, area)
+    with pytest.raises(paretoscan.InputError, match="--blank cannot be"):
+        paretoscan.read_table(path, area, blank="unknown")
+    path.write_text("region,population\nr000,5\nr001,\nr002,7\n")
+    with pytest.raises(paretoscan.InputError, match="the cell is empty"):
+        paretoscan.read_table(path, area, "population", blank="missing")

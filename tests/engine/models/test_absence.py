@@ -248,8 +248,8 @@ def test_a_missing_whole_number_is_not_reported_in_any_scan():
     assert [(gap.regions, gap.start_date) for gap in result.unreported] == [(["r002"], week(4))]
     undated = paretoscan.scan(SMALL, frame[-12:].set_index("region")["cases"], population, **quick)
     assert [region.expected for region in undated.regions] == pytest.approx([1, 1, 0, *[1] * 9])
-    with pytest.raises(paretoscan.InputError, match="need dated controls"):
-        paretoscan.scan(SMALL, frame, population * 100, model="bernoulli", **quick)
+    binomial = paretoscan.scan(SMALL, frame, population * 1000, model="bernoulli", **quick)
+    assert [region.expected for region in binomial.regions] == pytest.approx([10, 10, 4, *[10] * 9])
 
 
 def test_an_early_row_does_not_move_the_window():

@@ -192,7 +192,7 @@ def test_a_region_that_stops_reporting_alerts_once_and_its_signal_stays_open(flu
     for _ in range(2):
         result = night(flu, C3=0, A1=0)  # Two days without three cases each can be chance.
     assert loopback.titles == ["nightly: new signal 1", "flu: 1 region stopped reporting"]
-    assert '"C3" stopped reporting' in result.warnings[0]
+    assert '"C3" since 2026-03-04' in result.warnings[0]
     assert history(flu) == ["opened", "missed", "missed"]
     assert not night(flu).warnings
     assert history(flu)[-1] == "ended"

@@ -42,6 +42,8 @@ class Grid:
     """How many cells each of the first rows of a text file was written with."""
     overlong: Fault | None = None
     """The rows that have more cells than the header, where those are not refused at once."""
+    ends_line: bool | None = None
+    """For a text file: whether its last line is ended."""
 
     _samples: dict[int, list[str]] = field(default_factory=dict, init=False, repr=False)
 
@@ -179,7 +181,8 @@ def from_file(
     spaced = file.suffix in SATSCAN_SUFFIXES and separator_in(first_row) == " "
     text = split(data, name, separator or (" " if spaced else None))
     rows = np.arange(1, len(text.columns[0]) + 1, dtype=np.int32)
-    return [Grid(name, text.columns, rows, notices=notices, separator=text.separator, widths=text.widths)]
+    grid = Grid(name, text.columns, rows, notices=notices, separator=text.separator, widths=text.widths)
+    return [replace(grid, ends_line=data.endswith((b"\n", b"\r", b"\x1a")))]
 
 
 def read_parquet(file: File) -> pa.Table:

@@ -117,8 +117,6 @@ def _time(entries: Entries, precision: Period | None) -> None:
 
 def _runs(entries: Entries, length: int, periods: int) -> None:
     prospective, windows = entries.settings["time"] == "prospective", entries.number("IncludeClusters", 0)
-    if prospective:
-        entries.give(adjust_absence=False)  # SaTScan takes every zero for true.
     if windows and not (windows == 1 and prospective):
         entries.refuse("IncludeClusters", "clusters may start and end anywhere, or be prospective")
     shortest, longest = entries.number("MinimumTemporalClusterSize", 1), entries.number("MaxTemporalSize", 50)
@@ -152,6 +150,7 @@ def _adjustments(entries: Entries) -> None:
 
 
 def _inference(entries: Entries) -> None:
+    entries.give(adjust_absence=False)  # SaTScan takes every zero for true.
     entries.give("MonteCarloReps", replicates=int(entries.number("MonteCarloReps", 999)), exact_null=True)
     if entries.text("RandomSeed"):
         entries.give("RandomSeed", seed=int(entries.number("RandomSeed", 1)))

@@ -13,7 +13,7 @@ from paretoscan.inputs.formats import grids
 from paretoscan.inputs.formats.files import FileSource
 from paretoscan.inputs.formats.grids import Grid
 from paretoscan.inputs.formats.moments import with_local_days
-from paretoscan.inputs.options import Kind, TableOptions
+from paretoscan.inputs.options import MISSING, Kind, TableOptions
 from paretoscan.inputs.questions import QuestionError, followed_up
 from paretoscan.inputs.tables import bad_rows, line_lists
 from paretoscan.inputs.tables.crosswalks import Crosswalked
@@ -143,7 +143,8 @@ def _read(whole: Grid, request: Request) -> Table:
     set_aside = unknown_ids(off_map, len(entries), request, checks)
     entries = entries.keep(entries.region >= 0)
     withdrawn += off_map.records.texts(options.case_id_column).to_pylist() if options.case_id_column else []
-    entries = entries.keep(~np.isnan(entries.count))
+    if options.cumulative or options.blank != MISSING:
+        entries = entries.keep(~np.isnan(entries.count))
     timing = timing_of(entries, request)
     checks.notices += timing.notices
     sums = add_up(timing.entries, request, checks, verdict.counted_as)
@@ -152,6 +153,7 @@ def _read(whole: Grid, request: Request) -> Table:
     reading |= {
         "dated_by": entries.dates and (entries.dates.period or "day"),
         "columns": whole.headings[:200],
+        "ends_line": whole.ends_line,
         "measures": verdict.measures,
         "summed_over": verdict.summed_over,
         "day_of_week": sums.day_of_week,

@@ -22,6 +22,8 @@ def differences(before: Mapping[str, Any] | None, after: Mapping[str, Any]) -> l
     if not before or not after:
         return []
     found = []
+    if before.get("ends_line") and after.get("ends_line") is False:
+        found.append("It seems to be cut short: it stops within a line, and the earlier files did not.")
     if after["layout"] == "line-list" != before["layout"]:
         found.append("Each row is read as one case, and the earlier files had counts.")
     if before["layout"] == "line-list" and qualifiers(after.get("count_column") or ""):

@@ -35,7 +35,9 @@ def add_up(entries: Entries, request: Request, checks: Checks, counted_as: str) 
     for name, cells in entries.records.strata.items():
         levels[name], codes = np.unique(np.array(cells.values, dtype=object), return_inverse=True)
         keys[name] = codes.astype(np.int32)[cells.codes]
-    counts = running.without_negatives(entries.count, options, checks)
+    blanks = np.isnan(entries.count)
+    counts = np.nan_to_num(entries.count) if blanks.any() else entries.count
+    counts = running.without_negatives(counts, options, checks)
     frame = _summed(keys, counts)
     is_line_list = entries.records.count is None
     if (repeats := len(entries) - len(frame)) and not is_line_list:
@@ -51,8 +53,12 @@ def add_up(entries: Entries, request: Request, checks: Checks, counted_as: str) 
         assert entries.reported is not None
         by_report = {name: keys[name] for name in keys if name not in levels}
         by_report |= {"report_date": entries.reported} | {name: keys[name] for name in levels}
-        frame = _summed(by_report, counts)
+        frame, keys = _summed(by_report, counts), by_report
     frame = _tidy(_by_period(frame, calendar), request, levels, checks.name)
+    if blanks.any():
+        marks = _tidy(_by_period(_summed(keys, blanks.astype(int)), calendar), request, levels, checks.name)
+        has_blank = frame.drop(columns="cases").merge(marks, how="left")["cases"] > 0
+        frame["cases"] = frame["cases"].astype("Int64").mask(has_blank & (frame["cases"] == 0))
     return Sums(
         frame,
         frame if is_reported else None,

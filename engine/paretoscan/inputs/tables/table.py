@@ -23,6 +23,7 @@ class Table:
     """`region`, `date` and `report_date` if there are such dates, the strata, and a column named by `kind`.
 
     It is sorted, with one row for each key, zeros included. A date is the first day of its period.
+    With `blank="missing"`, cases that were not reported are `pd.NA`.
     """
     rows: int
     """The rows of data in the source."""

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from paretoscan.inputs import limits
-from paretoscan.inputs.options import Decimal, Kind, TableOptions
+from paretoscan.inputs.options import MISSING, Decimal, Kind, TableOptions
 from paretoscan.inputs.texts.cells import Cells
 from paretoscan.inputs.texts.checks import Checks
 from paretoscan.inputs.texts.headings import fold
@@ -124,24 +124,27 @@ def _settle(
 def read_counts(
     cells: Cells, checks: Checks, kind: Kind, options: TableOptions, separator: str | None
 ) -> Numbers:
-    """Read counts, or populations. With running totals, NaN is left where a cell tells nothing."""
+    """Read counts, or populations. NaN is left where a cell tells nothing."""
     whole = kind in ("cases", "controls")
     texts = cells.values
     numbers = read_numbers(cells, checks, options.decimal, _doubt(texts, kind, separator))
     values = numbers.values
     marks = {i: _mark(texts[i]) for i in np.flatnonzero(np.isnan(values)).tolist()}
+    if options.blank == MISSING and options.suppressed is None:
+        marks |= {i: "blank" for i in marks if texts[i].casefold() in ("na", "n/a", "nan", "null")}
+    blank = None if options.blank == MISSING and kind != "cases" else options.blank
     stand_ins = {
         "dash": 0,
-        "blank": options.suppressed if options.blank is None else options.blank,
+        "blank": options.suppressed if blank is None else blank,
         "suppressed": options.suppressed,
     }
     for mark, stand_in in stand_ins.items():
         found = [i for i in marks if marks[i] == mark]
         if found and stand_in is not None:
             unknown = options.cumulative and mark == "blank"
-            values[found] = np.nan if unknown else stand_in
+            values[found] = np.nan if unknown or stand_in == MISSING else stand_in
             number = counted(int(np.isin(cells.codes, found).sum()), "cell")
-            meaning = "no news" if unknown else stand_in
+            meaning = "no news" if unknown else "not reported" if stand_in == MISSING else stand_in
             checks.notices.append(f"Read {listed(texts[i] for i in found)} as {meaning} in {number}.")
             marks = {i: marks[i] for i in marks if marks[i] != mark}
 
@@ -153,7 +156,9 @@ def read_counts(
         rules = {
             "blank-count": (
                 marked("blank"),
-                "the cell is empty. Give --blank 0 if that means none, or --suppressed N to count it as N.",
+                "the cell is empty. Give --blank 0 if that means none, "
+                + "--blank missing if it was not reported, " * (kind == "cases")
+                + "or --suppressed N to count it as N.",
             ),
             "suppressed-count": (
                 marked("suppressed"),

@@ -103,9 +103,6 @@ class Evidence:
 
     def _counted(self, rows: Rows) -> tuple[Rows, np.ndarray]:
         if self.timeline is None or rows.days is None:
-            rows = (
-                rows.where(~np.asarray(self.unreported.all(axis=0))[rows.regions]) if self.absence else rows
-            )
             return rows, np.zeros(len(rows.values), np.int64)
         periods = self.timeline.positions(rows.days)
         kept = (periods >= 0) & (periods < self.timeline.length)

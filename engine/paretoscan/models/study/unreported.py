@@ -11,6 +11,7 @@ from paretoscan.models.study.evidence import Evidence
 from paretoscan.models.study.timeline import Timeline
 from paretoscan.terms.errors import counted, listed
 from paretoscan.terms.notices import Notice
+from paretoscan.terms.settings.fields import ScanOptions
 
 _MOST_NAMED = 3
 
@@ -25,12 +26,21 @@ class Gap(NamedTuple):
     """Whether its last period holds a batch."""
 
 
+def may_mark(settings: ScanOptions, counts_cases: bool) -> bool:
+    """Whether unlikely zeros may be taken for missing reports. They are what a scan for low rates seeks."""
+    if settings.adjust_absence is None:
+        return settings.direction == "high" and counts_cases
+    return settings.adjust_absence
+
+
 def with_absence(evidence: Evidence, counts_cases: bool) -> Evidence:
     """The evidence without the cells that are said to lack a report, or whose counts show it."""
     settings, timeline, rows = evidence.settings, evidence.timeline, evidence.tables["cases"]
-    # Zeros are what a scan for low rates looks for.
-    usual = settings.time == "prospective" and settings.direction == "high" and counts_cases
-    looks = evidence.dated and (usual if settings.adjust_absence is None else settings.adjust_absence)
+    looks = (
+        evidence.dated
+        and may_mark(settings, counts_cases)
+        and (settings.time == "prospective" or settings.adjust_absence)
+    )
     if not looks and rows.unreported is None:
         return evidence
     everywhere = settings.model_copy(update={"exclude": ()})

@@ -10,7 +10,7 @@ from paretoscan.results.figures import axes
 from paretoscan.results.figures.axes import Axis
 from paretoscan.results.figures.drawing import COLOURS, WIDTH, Figure, Key, render
 from paretoscan.results.figures.wording import Wording, amount, p_text, significant, span
-from paretoscan.results.records import Cluster, PeriodCount, ResultData, Zone
+from paretoscan.results.records import Cluster, PeriodCount, ResultData, Zone, count_lacking
 from paretoscan.terms.errors import counted
 from paretoscan.terms.settings.fields import ALARM
 
@@ -164,7 +164,10 @@ def series(words: Wording, cluster: Cluster) -> Figure:
     counts, days, bottom = cluster.series, periods(words.result, cluster), _SERIES_HEIGHT - BOTTOM_MARGIN
     most = max(max(count.observed, count.expected, count.high or 0) for count in counts)
     y = axes.linear("Cases", most, bottom, TOP, least_step=1)
-    x, lacking = time_axis(days), words.result.lacking_reports(cluster.regions, [first for first, _ in days])
+    x, lacking = (
+        time_axis(days),
+        count_lacking(words.result.unreported, cluster.regions, [first for first, _ in days]),
+    )
     bars = [
         {
             "height": count.observed,

@@ -20,6 +20,7 @@ from paretoscan.scanning.history.past import PastScan, Span
 from paretoscan.terms.settings.fields import Exclusion
 from paretoscan_service.feeds.counts import read_counts, stood_at
 from paretoscan_service.feeds.reports import read_reports
+from paretoscan_service.feeds.unreported import unreported_at, with_unreported
 from paretoscan_service.jobs.scanning.plans import calendar_of
 from paretoscan_service.store.bulk import read_frame
 from paretoscan_service.store.database import Database
@@ -88,6 +89,7 @@ class DatabasePast:
                 session, self.stream, self.run.revision, *spans
             )
             regions = load_content(session, self.run.scanned_map).area.ids
+            frame = with_unreported(frame, unreported_at(session, self.stream, self.run.revision, span))
         if self.known_on:
             reported = pd.to_datetime(frame["report_date"], format="%Y-%m-%d", errors="coerce")
             frame = frame[~(reported > pd.Timestamp(self.known_on))]

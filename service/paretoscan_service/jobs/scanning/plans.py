@@ -8,7 +8,7 @@ from sqlalchemy.orm import Session
 from paretoscan import Settings
 from paretoscan.models import model_of
 from paretoscan.models.assembly import checked_windows
-from paretoscan.models.study.timeline import Timeline
+from paretoscan.models.study.timeline import Timeline, early_rows
 from paretoscan.scanning.pipeline import Pipeline
 from paretoscan.terms.errors import InputError, counted, listed
 from paretoscan.terms.notices import Notice, case_count
@@ -18,6 +18,7 @@ from paretoscan_service.definitions.clock import spoken
 from paretoscan_service.definitions.errors import StateError
 from paretoscan_service.definitions.options import JobOptions
 from paretoscan_service.definitions.schedules import Schedule
+from paretoscan_service.feeds.absence import last_full_date, stopped_reporting
 from paretoscan_service.feeds.cases import set_aside
 from paretoscan_service.feeds.coverage import Coverage, cases_off_map, coverage_at, patience, revision_at
 from paretoscan_service.feeds.holds import holds_at
@@ -30,6 +31,7 @@ from paretoscan_service.store.tables import Job, MapVersion, Run, Stream
 
 _USUAL_DELAY = 2
 """Periods by which counts may trail the calendar without a warning."""
+_MOST_SILENT = 0.2
 
 
 def plan_run(
@@ -57,16 +59,25 @@ def plan_run(
         raise StateError(f'The stream "{stream.name}" {when}. See `paretoscan streams import`.')
     calendar = calendar_of(stream, settings)
     today = job.timetable.local_date(slot or data_time)
-    last = calendar.number(settings.end_date or max(min(today, covered.last_date), covered.first_date))
+    full = last_full_date(session, stream, revision, covered)
+    newest = calendar.number(settings.end_date or max(min(today, covered.last_date), covered.first_date))
+    last = newest if settings.end_date else min(newest, calendar.number(full) + settings.lag)
     planned = _planned_settings(job, settings, calendar, last)
 
     version = get_map(session, stream.map, as_of=as_of)
     run = Run(settings=planned.given(), scanned_map=version, revision=revision, data_time=data_time)
     run.rules = job.rules
     run.start_date, run.end_date = planned.start_date, calendar.last_day(last - settings.lag)
-    latest = last >= calendar.number(covered.last_date) and revision == stream.revision
-    run.silent_regions = stream.silent_regions if latest else []
+    latest = last >= calendar.number(full) and revision == stream.revision
+    run.silent_regions, run.silent_since = (
+        (stream.silent_regions, stream.silent_since) if latest else ([], {})
+    )
     _judge_feed(run, stream, covered, None if settings.end_date else today)
+    if last < newest:
+        run.feed_warnings = [*run.feed_warnings, early_rows(full)]
+    if len(run.silent_regions) > _MOST_SILENT * version.region_count and not settings.lag:
+        lacking = Notice("Over a fifth of the regions have not reported. This run is not an all-clear.")
+        run.stale, run.feed_warnings = True, [lacking, *run.feed_warnings]
     _note_missing_cases(session, run, stream)
     scanned = settings.only.get(stream.definition.split_by or "", ())
     if latest and (stopped := sorted(set(scanned) & set(stream.silent_values))):
@@ -134,9 +145,7 @@ def _judge_feed(run: Run, stream: Stream, covered: Coverage, today: date | None)
         spans = listed(f"{first} to {last}" if first < last else first for first, last in gaps)
         warnings.append(Notice(f"No delivery covers {spans}, so those days count as having no cases."))
     if run.silent_regions:
-        warnings.append(
-            Notice(f"{listed(run.silent_regions)} stopped reporting, so a cluster there would be missed.")
-        )
+        warnings.append(stopped_reporting(run.silent_regions))
     run.feed_warnings = run.warnings = warnings
 
 

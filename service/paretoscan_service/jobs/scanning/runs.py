@@ -75,11 +75,11 @@ def repeat_run(
     if values_with("sets_dates", changed) != values_with("sets_dates", settings):
         raise InputError("A repeat keeps its run's dates. For others, use `paretoscan jobs run --as-of`.")
     refuse_unseen(session, get_stream(session, job.stream), changed, settings)
-    kept = ("scanned_map", "revision", "data_time", "stale", "silent_regions", "start_date", "end_date")
+    kept = ("scanned_map", "revision", "data_time", "stale", "start_date", "end_date")
     run = Run(settings=changed.given(), repeats=first.id, update_signals=False)
     run.rules = job.definition.rules if first.rules is None else first.rules
     run.shared_rates = pinned(unpinned(first.shared_rates), {}, changes)
-    for name in kept:
+    for name in (*kept, "silent_regions", "silent_since"):
         setattr(run, name, getattr(first, name))
     run.feed_warnings = run.warnings = first.noticed(first.feed_warnings)
     return _queue_on_demand(session, job, run, request_id, now)

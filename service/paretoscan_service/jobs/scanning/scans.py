@@ -8,7 +8,9 @@ from functools import partial
 from sqlalchemy.orm import Session
 
 from paretoscan import Settings
+from paretoscan.models import model_of
 from paretoscan.models.study.strata import left_whole
+from paretoscan.models.study.unreported import may_mark
 from paretoscan.results.records import Threshold
 from paretoscan.scanning.history.past import PastScan, past_key
 from paretoscan.scanning.pipeline import Scanned
@@ -16,10 +18,12 @@ from paretoscan.surveillance.budget import Budget, Learned, MemberPast, learn_to
 from paretoscan.surveillance.jobs import JobRules
 from paretoscan.terms.digests import digest
 from paretoscan.terms.errors import InputError
+from paretoscan_service.feeds.absence import silent_cells, stopped_reporting
 from paretoscan_service.feeds.counts import Span
 from paretoscan_service.feeds.coverage import coverage_at
 from paretoscan_service.feeds.reports import has_report_dates
 from paretoscan_service.feeds.streams import get_stream
+from paretoscan_service.feeds.unreported import with_unreported
 from paretoscan_service.jobs.scanning.history import DatabasePast
 from paretoscan_service.jobs.scanning.plans import calendar_of, pipeline_for
 from paretoscan_service.jobs.scanning.shared_rates import Alike, SharedRate, unpinned
@@ -47,17 +51,20 @@ class Scan:
             self._content = load_content(session, run.scanned_map)
             source = get_stream(session, stream)
             self._delivered = _delivered(session, source, run.revision)
+        # Its own window may be too short to show who is silent.
+        marks = may_mark(settings, model_of(settings).counts_cases)
+        silent = silent_cells(source, run, self._content.area) if marks else set()
         if not (has_report_dates(source) or settings.adjust_delay):
             # The imports stand in for report dates only on request.
             settings, replayed = settings.changed(adjust_delay=False), False
         self._past = DatabasePast(runtime.database, source, run, settings.end_date if replayed else None)
         assert settings.start_date is not None
         assert settings.end_date is not None
-        self._cases = self._past.cases((settings.start_date, settings.end_date))
+        self._cases = with_unreported(self._past.cases((settings.start_date, settings.end_date)), silent)
         self._warnings, self._rules = run.feed_warnings, run.signal_rules
         self._needless = left_whole("population", source.definition.split_by or "")
         """No population is by disease."""
-        self._progress = progress
+        self._progress, self._silent = progress, run.silent_regions
         nulls = DatabaseNulls(runtime.database, run.map, runtime.clock, lambda: progress(0, 0))
         self._pipeline = pipeline_for(
             self._content, settings, workers=runtime.workers, scheduler=runtime.scheduler, nulls=nulls
@@ -71,7 +78,9 @@ class Scan:
         result, scene = self._pipeline.run(
             self._cases, self._progress, delivered=self._delivered, past=self._past, budget=budget
         )
-        result.warnings = [*self._warnings, *(one for one in result.warnings if one != self._needless)]
+        told = stopped_reporting(self._silent) if result.silent_regions.issuperset(self._silent) else None
+        warnings = *self._warnings, *result.warnings
+        result.warnings = [one for one in warnings if one not in (self._needless, told)]
         return Scanned(result, scene)
 
     def earlier(self) -> list[PastScan]:

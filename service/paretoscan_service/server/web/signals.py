@@ -10,6 +10,7 @@ from sqlalchemy.orm import Session
 
 from paretoscan import Settings
 from paretoscan.results.figures.wording import day
+from paretoscan.results.records import count_lacking
 from paretoscan.terms.errors import counted
 from paretoscan_service.alerts.signal_facts import disease_of
 from paretoscan_service.feeds.curves import read_curve
@@ -84,7 +85,9 @@ def _curve(session: Session, job: Job, run: Run, signal: Signal) -> Markup:
         session, stream, run.revision, calendar, (first, run.end_date), regions, settings.only
     )
     result = stored_result(session, run)
-    lacking = result.lacking_reports(cluster.regions, [period.first for period in periods]) if result else []
+    lacking = count_lacking(
+        result.unreported if result else (), cluster.regions, [one.first for one in periods]
+    )
     return curve(periods, (cluster.start_date, cluster.end_date), lacking) if len(periods) > 1 else Markup()
 
 

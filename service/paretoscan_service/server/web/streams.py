@@ -9,7 +9,7 @@ from paretoscan.terms.errors import InputError
 from paretoscan_service.feeds import holds, imports
 from paretoscan_service.feeds.cases.set_aside import waiting_at
 from paretoscan_service.feeds.coverage import is_stale
-from paretoscan_service.feeds.curves import read_curve
+from paretoscan_service.feeds.curves import lacking_reports, read_curve
 from paretoscan_service.feeds.deliveries import Delivery
 from paretoscan_service.feeds.streams import get_stream, list_streams
 from paretoscan_service.server.api.calls import described
@@ -40,6 +40,7 @@ def stream(name: str, error: str = "") -> str:
         periods = (
             read_curve(session, found, found.revision, found.calendar) if g.caller.hide_under <= 1 else []
         )
+        lacking = lacking_reports(session, found, periods)
         refused = (
             select(Alert).filter_by(stream=name, kind="feed_failed").where(~Alert.occasion.contains(" hold "))
         )
@@ -49,8 +50,8 @@ def stream(name: str, error: str = "") -> str:
             period=found.period,
             stale=is_stale(found, g.now),
             jobs=session.scalars(select(Job.name).filter_by(stream=name).order_by(Job.name)).all(),
-            recent=periods and curve(periods[-_RECENT_PERIODS:]),
-            whole=len(periods) > _RECENT_PERIODS and curve(periods),
+            recent=periods and curve(periods[-_RECENT_PERIODS:], lacking=lacking[-_RECENT_PERIODS:]),
+            whole=len(periods) > _RECENT_PERIODS and curve(periods, lacking=lacking),
             page=imports.list_imports(session, name, paging()),
             holds=holds.list_holds(session, name, Paging(_LATEST)).items,
             waiting=holds.waiting_holds(session, found),

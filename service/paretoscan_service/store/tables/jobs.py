@@ -104,6 +104,8 @@ class Run(Scanning, Base):
     data_time: Mapped[dt.datetime]
     stale: Mapped[bool]
     silent_regions: Mapped[list[str]] = mapped_column(default=list)
+    silent_since: Mapped[dict[str, Any]] = mapped_column(default=dict, server_default="{}")
+    """By silent region, the first day that the scan takes as not reported."""
     feed_warnings: Mapped[list[str]] = mapped_column(default=list)
 
     state: Mapped[str] = mapped_column(default="queued")

@@ -44,6 +44,8 @@ class Stream(Base):
     last_date: Mapped[dt.date | None]
     delivery_time: Mapped[dt.datetime | None]
     silent_regions: Mapped[list[str]] = mapped_column(default=list)
+    silent_since: Mapped[dict[str, Any]] = mapped_column(default=dict, server_default="{}")
+    """By silent region, the first day that it has not reported."""
     members: Mapped[dict[str, Any]] = mapped_column(default=dict, server_default="{}")
     """With `split_by`: the name of each stream that it feeds, and that stream's value."""
     silent_values: Mapped[list[str]] = mapped_column(default=list, server_default="{}")
@@ -95,6 +97,8 @@ class Import(Base):
     changed_rows: Mapped[Big]
     off_map: Mapped[dict[str, Any]] = mapped_column(default=dict, server_default="{}")
     """By period, the cases that were left out because their region is not on the map."""
+    unreported: Mapped[dict[str, Any]] = mapped_column(default=dict, server_default="{}", deferred=True)
+    """By period, the regions that are known to have no count yet."""
     notices: Mapped[list[str]]
     content: Mapped[bytes] = mapped_column(deferred=True)
     """Its counts as Parquet. `counts` keeps only changes, and a withdrawal needs the rest."""
