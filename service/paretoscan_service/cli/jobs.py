@@ -9,7 +9,7 @@ import typer
 from paretoscan.models.settings import Settings
 from paretoscan.results.records import by_threshold
 from paretoscan.surveillance.recipes import described
-from paretoscan.terms.errors import InputError, counted, listed
+from paretoscan.terms.errors import InputError, counted, flag, listed
 from paretoscan_service.cli import backtest, satscan
 from paretoscan_service.cli.flags import flags
 from paretoscan_service.cli.printing import Format, FormatFlag, OutputFlag, ReportFlag
@@ -31,7 +31,6 @@ from paretoscan_service.cli.runs import Wait, print_queued, result_format
 from paretoscan_service.cli.terminal import printable, say
 from paretoscan_service.client import Client, every
 from paretoscan_service.client.messages import parse_date, to_given, to_values
-from paretoscan_service.client.requests import job_message
 from paretoscan_service.definitions.options import JobOptions
 from paretoscan_service.v1 import jobs_pb2 as pb
 from paretoscan_service.v1.signals_pb2 import SendTestAlertRequest
@@ -74,17 +73,35 @@ def add(
     job = client.add_job(name, dry_run=dry_run, **options, **settings)
     _print_job("Would add" if dry_run else "Added", job)
     if "window" not in options:
-        print(f"It is the recommended job: {described(to_given(job.settings) | to_given(job.options))}")
+        print(f"It is the recommended job: {described(_given(job))}")
 
 
 @app.command()
 @remote
 @flags("settings", Settings, "The scan")
 @flags("options", JobOptions, "The job")
-def update(client: Client, options: Values, settings: Values, name: str, unset: Unset = None) -> None:
+def update(
+    client: Client,
+    options: Values,
+    settings: Values,
+    name: str,
+    unset: Unset = None,
+    recommended: Annotated[
+        bool, typer.Option("--recommended", help="Move it to the recommended job. It keeps its open signals.")
+    ] = False,
+) -> None:
     """Change the options and settings that are given, and keep the others."""
-    request = pb.UpdateJobRequest(job=job_message(name, **options, **settings), unset=unset)
-    _print_job("Updated", client.jobs.UpdateJob(request))
+    before = _given(client.jobs.GetJob(pb.GetJobRequest(name=name))) if recommended else {}
+    job = client.update_job(name, unset=unset or (), recommended=recommended, **options, **settings)
+    _print_job("Updated", job)
+    if recommended:
+        after = _given(job)
+        print(f"It is the recommended job: {described(after)}")
+        dropped = [flag(option) for option in before if option not in after and option != "exception"]
+        for key, texts in before.get("exception", {}).items():
+            dropped += [f"{key}:{one}" for one in texts if one not in after.get("exception", {}).get(key, ())]
+        if dropped:
+            print(printable(f"It no longer has {', '.join(dropped)}."))
 
 
 @app.command()
@@ -164,6 +181,8 @@ def show(client: Client, name: str, form: ListFormat = Listing.table) -> None:
     values = to_values(job)
     others = every(client.jobs.ListJobs, pb.ListJobsRequest()) if job.is_family else ()
     scanning = [values, *(to_values(one) for one in others if one.name in job.members)]
+    for exclusion in job.settings_in_force.exclude_baseline:
+        exclusion.end_date = exclusion.end_date or "none yet"
     job.ClearField("threshold")
     job.ClearField("watch_threshold")
     print_one(job, form)
@@ -181,6 +200,10 @@ def delete(client: Client, name: str, force: Force = False) -> None:
     """Delete a job."""
     client.jobs.DeleteJob(pb.DeleteJobRequest(name=name, force=force))
     print(f'Deleted the job "{name}".')
+
+
+def _given(job: pb.Job) -> Values:
+    return to_given(job.settings) | to_given(job.options)
 
 
 def _print_job(verb: str, job: pb.Job) -> None:

@@ -181,10 +181,15 @@ def close(
 
 @app.command()
 @remote
-def exclude(client: Client, signal_id: Id) -> None:
-    """Leave a signal that was closed as an outbreak out of its job's later baselines."""
-    job = client.signals.ExcludeSignal(pb.ExcludeSignalRequest(id=signal_id, actor=_user())).job
-    print(f"Signal {signal_id} is left out of later baselines. See `paretoscan jobs show {job}`.")
+def exclude(
+    client: Client,
+    signal_id: Id,
+    undo: Annotated[bool, typer.Option("--undo", help="Take it back in, whatever its outcome.")] = False,
+) -> None:
+    """Leave a signal that was closed as an outbreak out of its job's later baselines, until it ends."""
+    job = client.signals.ExcludeSignal(pb.ExcludeSignalRequest(id=signal_id, actor=_user(), undo=undo)).job
+    fate = "taken back into" if undo else "left out of"
+    print(f"Signal {signal_id} is {fate} later baselines. See `paretoscan jobs show {job}`.")
 
 
 @app.command()

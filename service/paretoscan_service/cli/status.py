@@ -2,7 +2,7 @@
 
 import typer
 
-from paretoscan.terms.errors import counted
+from paretoscan.terms.errors import counted, listed
 from paretoscan_service.cli.remote import (
     Columns,
     ListFormat,
@@ -56,3 +56,8 @@ def _print_summary(found: Values) -> None:
     size, hits = found["null_cache_bytes"] / 2**20, found["null_cache_hits"]
     runs = counted(hits + found["null_cache_misses"], "run")
     print(f"Null cache: {size:,.1f} MiB, reused by {hits:,} of {runs}.")
+    if outdated := found["outdated_jobs"]:
+        print(
+            f"\nNot on the recommended model: {listed(outdated)}. To move a job and keep its open signals, "
+            f"use `paretoscan jobs update {outdated[0]} --recommended`."
+        )

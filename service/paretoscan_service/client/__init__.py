@@ -5,7 +5,7 @@ Options and results are imported where they are used, so that a command that onl
 
 import json
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from datetime import date, datetime
 from typing import TYPE_CHECKING, Any, Self, TypeVar
 
@@ -124,6 +124,14 @@ class Client:
 
         job = requests.job_message(name, **options)
         return self.jobs.CreateJob(jobs_pb2.CreateJobRequest(job=job, validate_only=dry_run))
+
+    def update_job(
+        self, name: str, *, unset: Sequence[str] = (), recommended: bool = False, **options: Any
+    ) -> jobs_pb2.Job:
+        from paretoscan_service.client import requests
+
+        job = requests.job_message(name, **options)
+        return self.jobs.UpdateJob(jobs_pb2.UpdateJobRequest(job=job, unset=unset, recommended=recommended))
 
     def run_job(
         self,

@@ -12,7 +12,10 @@ from paretoscan.inputs.faults import BadRowsError
 from paretoscan.surveillance.recipes import described
 from paretoscan.terms.errors import InputError, counted, listed
 from paretoscan_service.feeds.streams import Given, create_stream, define_stream, get_stream
+from paretoscan_service.jobs.scanning.families import on_whole_stream
 from paretoscan_service.jobs.scanning.jobs import create_job, define_job
+from paretoscan_service.jobs.scanning.outbreaks import follow_outbreaks
+from paretoscan_service.jobs.scanning.recipes import with_own_recipe
 from paretoscan_service.store.database import lock_until_commit
 from paretoscan_service.store.jobs import get_job
 from paretoscan_service.store.maps.sources import MapSource
@@ -96,7 +99,10 @@ def _apply_job(session: Session, declared: Declared, exists: bool, now: datetime
         )
     job = get_job(session, declared.name, lock=True)
     before = {**job.options, **job.settings}
-    define_job(session, job, declared.options, declared.details, now)
+    wanted = on_whole_stream(session, declared.options, declared.details)
+    define_job(session, job, *with_own_recipe(session, job, *wanted), now)
+    for name in job.members or [job.name]:  # A file may hold an exclusion as it was while its signal went on.
+        follow_outbreaks(session, get_job(session, name), now)
     return _differences(before, {**job.options, **job.settings})
 
 

@@ -150,8 +150,11 @@ class UpdateJobRequest(_message.Message):
     JOB_FIELD_NUMBER: _builtins.int
     UNSET_FIELD_NUMBER: _builtins.int
     VALIDATE_ONLY_FIELD_NUMBER: _builtins.int
+    RECOMMENDED_FIELD_NUMBER: _builtins.int
     validate_only: _builtins.bool
     """Check and describe, but change nothing."""
+    recommended: _builtins.bool
+    """Move it to the recommended job. It keeps its signals, and what the recipe neither decides nor refuses."""
     @_builtins.property
     def job(self) -> Global___Job:
         """Its name, and the options and settings to change."""
@@ -166,10 +169,11 @@ class UpdateJobRequest(_message.Message):
         job: Global___Job | None = ...,
         unset: _abc.Iterable[_builtins.str] | None = ...,
         validate_only: _builtins.bool = ...,
+        recommended: _builtins.bool = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["job", b"job"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["job", b"job", "unset", b"unset", "validate_only", b"validate_only"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["job", b"job", "recommended", b"recommended", "unset", b"unset", "validate_only", b"validate_only"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

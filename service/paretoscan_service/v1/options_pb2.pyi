@@ -669,7 +669,7 @@ class Exclusion(_message.Message):
     start_date: _builtins.str
     """Its first day."""
     end_date: _builtins.str
-    """Its last day."""
+    """Its last day. In `exclude_baseline` it is left out while the outbreak goes on."""
     @_builtins.property
     def regions(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
         """Its regions."""

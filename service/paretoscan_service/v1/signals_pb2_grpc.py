@@ -165,7 +165,7 @@ class SignalServiceServicer:
         raise NotImplementedError('Method not implemented!')
 
     def ExcludeSignal(self, request, context):
-        """Leaves an outbreak's regions and dates out of its job's later baselines.
+        """Leaves an outbreak's regions and dates out of its job's later baselines, until its signal ends.
         """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
         context.set_details('Method not implemented!')

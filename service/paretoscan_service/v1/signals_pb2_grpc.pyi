@@ -35,7 +35,7 @@ class SignalServiceStub:
     CloseSignal: _grpc.UnaryUnaryMultiCallable[_signals_pb2.CloseSignalRequest, _signals_pb2.Signal]
     """Records what it turned out to be. It is still followed, and comes back for review if it grows."""
     ExcludeSignal: _grpc.UnaryUnaryMultiCallable[_signals_pb2.ExcludeSignalRequest, _signals_pb2.Signal]
-    """Leaves an outbreak's regions and dates out of its job's later baselines."""
+    """Leaves an outbreak's regions and dates out of its job's later baselines, until its signal ends."""
     ListAlerts: _grpc.UnaryUnaryMultiCallable[_signals_pb2.ListAlertsRequest, _signals_pb2.ListAlertsResponse]
     """Lists alerts, newest first, whether or not they have been sent."""
     SendTestAlert: _grpc.UnaryUnaryMultiCallable[_signals_pb2.SendTestAlertRequest, _signals_pb2.SendTestAlertResponse]
@@ -122,7 +122,7 @@ class SignalServiceServicer(metaclass=_abc_1.ABCMeta):
         request: _signals_pb2.ExcludeSignalRequest,
         context: _grpc.ServicerContext,
     ) -> _signals_pb2.Signal:
-        """Leaves an outbreak's regions and dates out of its job's later baselines."""
+        """Leaves an outbreak's regions and dates out of its job's later baselines, until its signal ends."""
 
     @_abc_1.abstractmethod
     def ListAlerts(

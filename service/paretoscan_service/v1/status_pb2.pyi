@@ -52,6 +52,7 @@ class Status(_message.Message):
     NULL_CACHE_BYTES_FIELD_NUMBER: _builtins.int
     NULL_CACHE_HITS_FIELD_NUMBER: _builtins.int
     NULL_CACHE_MISSES_FIELD_NUMBER: _builtins.int
+    OUTDATED_JOBS_FIELD_NUMBER: _builtins.int
     version: _builtins.str
     """The release of the daemon that answered."""
     queued_runs: _builtins.int
@@ -78,6 +79,10 @@ class Status(_message.Message):
     def jobs(self) -> _containers.RepeatedCompositeFieldContainer[Global___JobStatus]:
         """By name."""
 
+    @_builtins.property
+    def outdated_jobs(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """Jobs and families that UpdateJob's `recommended` would move to another model. This is no trouble."""
+
     def __init__(
         self,
         *,
@@ -91,10 +96,11 @@ class Status(_message.Message):
         null_cache_bytes: _builtins.int = ...,
         null_cache_hits: _builtins.int = ...,
         null_cache_misses: _builtins.int = ...,
+        outdated_jobs: _abc.Iterable[_builtins.str] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["jobs", b"jobs", "null_cache_bytes", b"null_cache_bytes", "null_cache_hits", b"null_cache_hits", "null_cache_misses", b"null_cache_misses", "queued_runs", b"queued_runs", "running_runs", b"running_runs", "streams", b"streams", "trouble", b"trouble", "unsent_alerts", b"unsent_alerts", "version", b"version"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["jobs", b"jobs", "null_cache_bytes", b"null_cache_bytes", "null_cache_hits", b"null_cache_hits", "null_cache_misses", b"null_cache_misses", "outdated_jobs", b"outdated_jobs", "queued_runs", b"queued_runs", "running_runs", b"running_runs", "streams", b"streams", "trouble", b"trouble", "unsent_alerts", b"unsent_alerts", "version", b"version"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

@@ -169,7 +169,8 @@ def _setting(value: Any) -> str:
     if isinstance(value, tuple):
         return "; ".join(map(_setting, value)) or "none"
     if hasattr(value, "regions"):
-        dates = f"{value.start_date}..{value.end_date}" if value.start_date else ""
+        last = "" if getattr(value, "is_open", False) else value.end_date
+        dates = f"{value.start_date}..{last}" if value.start_date else ""
         risk = f"{value.relative_risk:g}" if hasattr(value, "relative_risk") else ""
         return f"{'@'.join(filter(None, [risk, dates]))}:{','.join(value.regions)}".rstrip(":")
     return f"{value:g}" if isinstance(value, float) else str(value)

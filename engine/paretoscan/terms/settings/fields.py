@@ -3,7 +3,7 @@
 from datetime import date
 from typing import Any, Literal, Self
 
-from pydantic import ValidationInfo, field_validator, model_validator
+from pydantic import ValidationInfo, field_validator, model_serializer, model_validator
 
 from paretoscan.terms.errors import flag
 from paretoscan.terms.options import Options
@@ -60,7 +60,28 @@ class Exclusion(Options):
 
     regions: tuple[str, ...] = ()
     start_date: date
-    end_date: date
+    end_date: date = date.max
+    """Left out while the outbreak goes on."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _without_empty_end(cls, values: Any) -> Any:
+        if isinstance(values, dict) and values.get("end_date") is None:
+            return {name: value for name, value in values.items() if name != "end_date"}
+        return values
+
+    @model_serializer(mode="wrap")
+    def _without_open_end(self, dump: Any) -> dict[str, Any]:
+        return {name: value for name, value in dump(self).items() if name != "end_date" or not self.is_open}
+
+    @property
+    def is_open(self) -> bool:
+        return "end_date" not in self.model_fields_set
+
+    @property
+    def dates(self) -> str:
+        """As a flag takes them."""
+        return f"{self.start_date}..{'' if self.is_open else self.end_date}"
 
     @model_validator(mode="after")
     def _runs_forward(self) -> Self:
@@ -72,8 +93,9 @@ class Exclusion(Options):
 
     def in_whole_periods(self, calendar: Calendar) -> Self:
         """A scan leaves out all of each period that it touches."""
-        first, last = calendar.number(self.start_date), calendar.number(self.end_date)
-        days = {"start_date": calendar.first_day(first), "end_date": calendar.last_day(last)}
+        days = {"start_date": calendar.first_day(calendar.number(self.start_date))}
+        if not self.is_open:
+            days["end_date"] = calendar.last_day(calendar.number(self.end_date))
         return self.model_copy(update=days)
 
 
@@ -214,7 +236,9 @@ class ScanOptions(OptionGroups):
         (), "Leave out a known outbreak: FIRST..LAST or FIRST..LAST:REGION,REGION.", in_null_key=False
     )
     exclude_baseline: tuple[Exclusion, ...] = setting(
-        (), "Keep a known outbreak from teaching the forecast, but still show and judge its cases.",
+        (),
+        "Keep a known outbreak from teaching the forecast, but still show and judge its cases. "
+        "FIRST.. has no end.",
         in_null_key=False, per_model=True,
     )
     break_date: date | None = setting(
@@ -288,6 +312,10 @@ class ScanOptions(OptionGroups):
         days = [day for day in (self.start_date, self.end_date, self.break_date, *reference) if day]
         return [
             (
+                any(one.is_open for one in self.exclude),
+                "--exclude needs a last day, or no later case there would ever be scanned.",
+            ),
+            (
                 bool(self.adjust_delay) and not self.timed,
                 "--adjust-delay needs --time prospective or retrospective.",
             ),
@@ -337,7 +365,8 @@ def _backwards(first: date | None, last: date | None) -> bool:
 def _parse_exclusion(text: str, option: str) -> Exclusion:
     dates, _, regions = text.partition(":")
     try:
-        first, last = (date.fromisoformat(part.strip()) for part in dates.split(".."))
+        start, end = (part.strip() for part in dates.split(".."))
+        first, last = date.fromisoformat(start), date.fromisoformat(end) if end else None
     except ValueError:
         raise ValueError(
             f'{option} cannot be "{text}". Write it as 2020-09-13..2020-10-31:11219,11230.'

@@ -7,7 +7,6 @@ from sqlalchemy import delete, select
 from sqlalchemy.orm import Session
 
 from paretoscan import Settings
-from paretoscan.surveillance.recipes import recommended
 from paretoscan.terms.errors import InputError
 from paretoscan_service.alerts import announce
 from paretoscan_service.alerts.addresses import check_address
@@ -16,9 +15,8 @@ from paretoscan_service.definitions.errors import AlreadyExistsError, StateError
 from paretoscan_service.definitions.job_exceptions import changes, updated
 from paretoscan_service.definitions.options import JobOptions, check_name, without
 from paretoscan_service.feeds.members import free_name
-from paretoscan_service.feeds.reports import has_report_dates
 from paretoscan_service.feeds.streams import Given, get_stream
-from paretoscan_service.jobs.scanning import families
+from paretoscan_service.jobs.scanning import families, recipes
 from paretoscan_service.jobs.scanning.filters import is_unseen, refuse_unseen
 from paretoscan_service.jobs.scanning.plans import check_settings
 from paretoscan_service.store.access.roles import ADMIN_OPTIONS, check_admin_options
@@ -42,16 +40,35 @@ def create_job(session: Session, name: str, options: Given, settings: Given, now
 
 
 def update_job(
-    session: Session, name: str, options: Given, settings: Given, now: datetime, unset: Collection[str] = ()
+    session: Session,
+    name: str,
+    options: Given,
+    settings: Given,
+    now: datetime,
+    unset: Collection[str] = (),
+    *,
+    recommended: bool = False,
 ) -> Job:
-    """Change the options and settings that are given, and keep the others."""
+    """Change the options and settings that are given, and keep the others.
+
+    With `recommended`, the recipe decides again all that it does for a new job, apart from what is given.
+    """
     job = get_job(session, name, lock=True)
     kept, kept_settings = without(unset, (JobOptions, job.options), (Settings, job.settings))
+    if recommended:
+        kept, kept_settings = map(dict, recipes.moved(session, job, kept, kept_settings))
     merged = {**kept, **options}
     if "exception" in options:
         merged["exception"] = updated(kept.get("exception", {}), options["exception"])
-    changed = Settings(**kept_settings).changed(**families.keeping_values(session, job, settings))
-    define_job(session, job, merged, changed.given(), now)
+    settings = families.keeping_values(session, job, settings)
+    if recommended:
+        recipe, changed = recipes.with_recipe(
+            session, merged | {"window": None}, {**kept_settings, **settings}
+        )
+        merged = {**recipe, **merged}
+    else:
+        changed = Settings(**kept_settings).changed(**settings).given()
+    define_job(session, job, merged, changed, now)
     return job
 
 
@@ -62,7 +79,7 @@ def define_job(session: Session, job: Job, options: Given, settings: Given, now:
             f'"{job.name}" is defined by the job "{job.family}". To change it alone, use `paretoscan jobs '
             f"update {job.family} --exception {families.exception_key(session, job)}:OPTION=SETTING`."
         )
-    options, settings = _with_recipe(session, *families.on_whole_stream(session, options, settings))
+    options, settings = recipes.with_recipe(session, *families.on_whole_stream(session, options, settings))
     definition, scan = JobOptions(**options), Settings(**settings)
     check_admin_options(session, _with_exceptions(job.options), _with_exceptions(definition.given()))
     stream = get_stream(session, definition.stream)
@@ -189,14 +206,6 @@ def _define(
         job.threshold = job.watch_threshold = None
     enrol(session, definition.digest, now)
     job.stream, job.options, job.settings = stream.name, definition.given(), scan.given()
-
-
-def _with_recipe(session: Session, options: Given, settings: Given) -> tuple[Given, Given]:
-    """A job that names no window is the one recommended for its stream."""
-    if "stream" not in options:
-        return options, settings
-    stream = get_stream(session, options["stream"])
-    return recommended(stream.period, options, settings, report_dates=has_report_dates(stream))
 
 
 def _check_what_is_new(

@@ -9,6 +9,7 @@ from paretoscan import Result
 from paretoscan.results.records import Threshold
 from paretoscan.scanning.pipeline import Scanned
 from paretoscan_service.definitions.errors import StateError
+from paretoscan_service.jobs.scanning.outbreaks import follow_outbreaks
 from paretoscan_service.jobs.scanning.plans import departs_from_job
 from paretoscan_service.jobs.scanning.runs import end_run, get_run
 from paretoscan_service.jobs.signals.following import update_signals
@@ -45,6 +46,8 @@ def store_result(session: Session, run: Run, scanned: Scanned, now: datetime) ->
         if warning := update_signals(session, run, scanned, clusters, now, departs=departs):
             result.warnings.append(warning)
     _keep_thresholds(session, job, run, result)
+    if run.update_signals:
+        result.warnings.extend(follow_outbreaks(session, job, now, run))
     session.add(RunResult(run_id=run.id, result=result.model_dump_json()))
     run.total_cases, run.null_reused, run.warnings = result.total_cases, result.null_reused, result.warnings
     run.p_value = clusters[0].p_value if clusters else None

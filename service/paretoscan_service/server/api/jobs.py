@@ -25,7 +25,10 @@ class Jobs(Handlers, JobServiceServicer):
         new = request.job
         with self.transaction(request.validate_only) as session:
             given = (to_given(new.options), to_given(new.settings))
-            return to_message(pb.Job, jobs.update_job(session, new.name, *given, self.now(), request.unset))
+            job = jobs.update_job(
+                session, new.name, *given, self.now(), request.unset, recommended=request.recommended
+            )
+            return to_message(pb.Job, job)
 
     def GetJob(self, request: pb.GetJobRequest, context: Context) -> pb.Job:
         with self.transaction() as session:

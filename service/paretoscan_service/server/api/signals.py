@@ -83,7 +83,8 @@ class Signals(Handlers, SignalServiceServicer):
 
     def ExcludeSignal(self, request: pb.ExcludeSignalRequest, context: Context) -> pb.Signal:
         with self.transaction() as session:
-            return _signal(exclude_signal(session, request.id, self.now(), actor=request.actor))
+            signal = exclude_signal(session, request.id, self.now(), actor=request.actor, undo=request.undo)
+            return _signal(signal)
 
     def ListAlerts(self, request: pb.ListAlertsRequest, context: Context) -> pb.ListAlertsResponse:
         with self.transaction() as session:

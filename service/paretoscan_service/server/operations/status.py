@@ -9,6 +9,7 @@ from sqlalchemy.orm import Session
 
 from paretoscan import __version__
 from paretoscan_service.feeds.coverage import is_stale
+from paretoscan_service.jobs.scanning.recipes import is_outdated
 from paretoscan_service.server.operations.health import database_fault
 from paretoscan_service.server.operations.trouble import Trouble, find_trouble
 from paretoscan_service.store.database import Database
@@ -38,6 +39,7 @@ class Status:
     null_cache_bytes: int
     null_cache_hits: int
     null_cache_misses: int
+    outdated_jobs: list[str]
     version: str = __version__
 
 
@@ -60,6 +62,7 @@ def _stored_status(session: Session, now: datetime, hide_under: int) -> Status:
     scanning = Job.members_revision.is_(None)  # The definition of a family has no runs of its own.
     jobs = session.execute(select(Job.name, latest, Job.next_run_time).where(scanning).order_by(Job.name))
     streams = session.scalars(select(Stream).order_by(Stream.name))
+    defined = session.scalars(select(Job).filter_by(family=None).order_by(Job.name)).all()
     return Status(
         jobs=[JobStatus(*row) for row in jobs],
         streams=[StreamStatus(one.name, one.delivery_time, is_stale(one, now)) for one in streams],
@@ -70,4 +73,5 @@ def _stored_status(session: Session, now: datetime, hide_under: int) -> Status:
         null_cache_bytes=int(session.scalar(select(func.sum(Null.size))) or 0),
         null_cache_hits=count(Run.null_reused),
         null_cache_misses=count(~Run.null_reused, Run.p_value.is_not(None)),
+        outdated_jobs=[job.name for job in defined if is_outdated(session, job)],
     )

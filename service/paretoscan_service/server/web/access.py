@@ -49,6 +49,7 @@ _RESPONSES = {
     "assigned": "AssignSignal",
     "closed": "CloseSignal",
     "excluded": "ExcludeSignal",
+    "included": "ExcludeSignal",
 }
 _UPLOADS = {"setup.add_map": "AddMap", "setup.add_counts": "ImportCounts", "streams.deliver": "ImportCounts"}
 """The routes that take files, each with the RPC that does the same."""

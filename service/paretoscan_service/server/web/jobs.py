@@ -9,15 +9,14 @@ from flask.typing import ResponseReturnValue
 from paretoscan import Settings
 from paretoscan.results.backtest_records import Night
 from paretoscan.results.figures.report import setting_rows
-from paretoscan.results.figures.wording import places, span
+from paretoscan.results.figures.wording import places
 from paretoscan.results.records import by_threshold
 from paretoscan.surveillance.backtests import summed_up
-from paretoscan.terms.errors import InputError, counted, flag, listed
-from paretoscan.terms.settings.fields import Exclusion
+from paretoscan.terms.errors import InputError, flag, listed
 from paretoscan_service.client.messages import to_values
 from paretoscan_service.definitions.options import JobOptions
 from paretoscan_service.feeds.streams import get_stream
-from paretoscan_service.jobs.scanning import outbreaks, runs
+from paretoscan_service.jobs.scanning import outbreaks, recipes, runs
 from paretoscan_service.jobs.scanning.jobs import create_job, update_job
 from paretoscan_service.jobs.signals import review
 from paretoscan_service.jobs.signals.outcomes import record_of
@@ -70,7 +69,10 @@ def job(name: str) -> str:
             record=record_of(session, found),
             rows=[describer.row(signal.cluster, signal) for signal in signals],
             runs=runs.list_runs(session, name, paging=_LATEST).items,
-            exclusions=[(outbreaks.spelled(one), _in_words(one)) for one in outbreaks.exclusions_of(found)],
+            exclusions=[
+                (outbreaks.spelled(one), outbreaks.in_words(one)) for one in outbreaks.exclusions_of(found)
+            ],
+            outdated=recipes.is_outdated(session, found),
             period=found.settings.get("period") or get_stream(session, found.stream).period,
             learned=[(words, listed(names, 3)) for words, names in learned.items()],
             settings=[row for row in setting_rows(found.definition, every=True) if row[0] in in_force]
@@ -80,7 +82,7 @@ def job(name: str) -> str:
 
 @jobs.post("/jobs/<name>")
 def change(name: str) -> ResponseReturnValue:
-    """Pause or resume the job, run it now, or take an outbreak back into its baseline."""
+    """Pause, resume or run the job, make it the recommended one, or take back an exclusion."""
     action = request.form.get("action", "")
     with transaction() as session:
         found = outbreaks.locked_job(session, name)
@@ -91,9 +93,9 @@ def change(name: str) -> ResponseReturnValue:
         if action in ("pause", "resume"):
             update_job(session, name, {"paused": action == "pause"}, {}, g.now)
         elif action == "include":
-            taken = request.form.get("exclusion")
-            kept = [one for one in outbreaks.exclusions_of(found) if outbreaks.spelled(one) != taken]
-            outbreaks.set_exclusions(session, found, kept, g.now)
+            outbreaks.take_back(session, found, [request.form.get("exclusion", "")], g.now)
+        elif action == "recommended":
+            update_job(session, name, {}, {}, g.now, recommended=True)
         else:
             raise InputError("Choose whether to run, pause or resume the job.")
         access.record(session, {"job": {"name": name, "options": found.options, "settings": found.settings}})
@@ -181,11 +183,6 @@ def start(name: str) -> ResponseReturnValue:
     except InputError as error:
         return backtest(name, str(error)), 400
     return redirect(url_for(".job", name=name), 303)
-
-
-def _in_words(exclusion: Exclusion) -> str:
-    where = counted(len(exclusion.regions), "region") if exclusion.regions else "The whole map"
-    return f"{where}, {span(exclusion.start_date, exclusion.end_date)}"
 
 
 def _threshold(options: JobOptions) -> str:

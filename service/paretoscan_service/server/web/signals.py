@@ -61,7 +61,7 @@ def signal(number: int) -> str:
             report=reports.report_of(session, run, g.caller.hide_under),
             owners=triage.owners(session),
             longest_note=review.LONGEST_NOTE,
-            excluded=outbreaks.is_excluded(job, outbreaks.extent_of(session, found)),
+            excluded=outbreaks.coverage_of(session, found),
             still_judged=outbreaks.setting_for(job) == "exclude_baseline",
             curve=_curve(session, job, run, found),
             locator="" if whole else maps.whole_map(content, [mark], "The signal on the whole map"),
@@ -115,8 +115,9 @@ def respond(number: int) -> ResponseReturnValue:
         elif response == "closed":
             review.close(session, number, form.get("outcome", ""), g.now, **said)
             said["outcome"] = form.get("outcome", "")
-        elif response == "excluded":
-            outbreaks.exclude_signal(session, number, g.now, actor=actor)
+        elif response in ("excluded", "included"):
+            said["undo"] = response == "included"
+            outbreaks.exclude_signal(session, number, g.now, actor=actor, undo=said["undo"])
         else:
             abort(400, "Choose whether to acknowledge, assign, close, dismiss or annotate the signal.")
         access.record(session, said)

@@ -157,7 +157,7 @@ FIELDS: dict[str, dict[str, Rule]] = {
     # Status
     "Status": {
         **_fields(shown, "version trouble streams jobs queued_runs running_runs unsent_alerts"),
-        **_fields(shown, "null_cache_bytes null_cache_hits null_cache_misses"),
+        **_fields(shown, "null_cache_bytes null_cache_hits null_cache_misses outdated_jobs"),
     },
     "Trouble": _fields(shown, "title detail run_id"),  # `find_trouble` words it for its reader.
     "StreamStatus": _fields(shown, "name delivery_time stale"),

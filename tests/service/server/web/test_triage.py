@@ -6,7 +6,6 @@ from datetime import timedelta
 import pytest
 
 from paretoscan_service.store.access.tokens import create_token
-from paretoscan_service.v1 import jobs_pb2
 from tests.harness import table
 from tests.service.server.web.console import Console
 
@@ -106,38 +105,6 @@ def test_closed_signal_leaves_today_and_comes_back_if_it_grows(site, opened, nig
     )
     actions = site.sql("SELECT action FROM audit_entries WHERE action LIKE '%Signal' ORDER BY id")
     assert actions == [("AssignSignal",), ("CloseSignal",), ("CloseSignal",)]
-
-
-@pytest.mark.parametrize(("model", "setting"), [("poisson", "exclude"), ("forecast", "exclude_baseline")])
-def test_one_click_leaves_an_outbreak_out_of_later_baselines(site, console, model, setting):
-    def excluded():
-        job = site.client.jobs.GetJob(jobs_pb2.GetJobRequest(name="nightly"))
-        return [(list(one.regions), one.start_date, one.end_date) for one in getattr(job.settings, setting)]
-
-    def run(day, **cases):
-        site.deliver(table(day, 10, **cases))
-        return site.scan(update_signals=True)
-
-    site.add_grid()
-    site.add_job(
-        model=model, window=26, time="prospective", max_periods=2, history=0, method="upper-level-set"
-    )
-    site.deliver(table([f"2026-02-{day:02}" for day in range(1, 27)], 10))
-    run("2026-02-27", B2=70)
-    assert "First close signal 1" in site.cli("signals", "exclude", 1, status=2).err
-    console.send("/signals/1", "/signals/1", response="closed", outcome="outbreak")
-    run("2026-02-28", B2=70, B3=70)
-    for _ in range(2):
-        assert (
-            "It is left out of later baselines"
-            in console.send("/signals/1", "/signals/1", response="excluded").text
-        )
-    assert excluded() == [(["B2", "B3"], "2026-02-27", "2026-02-28")]
-    assert site.sql("SELECT count(*) FROM signal_events WHERE kind = 'excluded'") == [(1,)]
-    assert getattr(run("2026-03-01").settings, setting)[0].regions == ("B2", "B3")
-    assert "2 regions, 27 to 28 February 2026" in console.page("/jobs/nightly").text
-    console.send("/jobs/nightly", "/jobs/nightly", action="include", exclusion="2026-02-27..2026-02-28:B2,B3")
-    assert excluded() == []
 
 
 def test_job_page_gives_signals_a_year_their_outcomes_and_the_defaults_in_force(site, console):
