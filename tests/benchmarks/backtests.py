@@ -1,4 +1,4 @@
-"""Backtests on real counts: `python -m tests.benchmarks.backtests rates|nyc|flu|silence [NAME ...]`."""
+"""Backtests on real counts: `python -m tests.benchmarks.backtests rates|nyc|flu [NAME ...]`."""
 
 import sys
 import time
@@ -10,7 +10,6 @@ import pandas as pd
 import paretoscan
 from tests import datasets
 from tests.benchmarks.reporting import print_head, print_row
-from tests.benchmarks.scratch_service import scratch_site
 from tests.datasets import DATA, dated_counts
 
 WEEKLY = ("salmonella", "campylobacter", "hepatitis-a", "hepatitis-e", "pertussis", "measles")
@@ -94,26 +93,5 @@ def influenza(methods):
                 )
 
 
-def silence(site):
-    """Delivers real counts week by week, and counts the alerts for regions that stopped reporting."""
-    maps = {
-        "nyc": ("raw/MODZCTA_2010.shp", "MODZCTA"),
-        "flu-bybw": ("regions_wgs84.geojson", "id"),
-        "minas-gerais": ("raw/geojs-31-mun.json", "id"),
-    }
-    for name, (file, field) in maps.items():
-        site.client.add_map(name, DATA / name / file, id_field=field)
-        site.client.add_stream(name, map=name, period="week")
-        weeks = dated_counts(f"{name}/counts.csv").groupby("date")
-        for _, week in weeks:
-            site.deliver(week.to_csv(index=False), name)
-        ((alerts,),) = site.sql("SELECT count(*) FROM alerts WHERE stream = :name", name=name)
-        print(f"{name}: {alerts} alerts in {len(weeks)} deliveries", flush=True)
-
-
 if __name__ == "__main__":
-    if sys.argv[1] == "silence":
-        with scratch_site() as scratch:
-            silence(scratch)
-    else:
-        {"rates": rates, "nyc": new_york, "flu": influenza}[sys.argv[1]](sys.argv[2:])
+    {"rates": rates, "nyc": new_york, "flu": influenza}[sys.argv[1]](sys.argv[2:])

@@ -29,6 +29,16 @@ def as_known_each_day(first, last):
         yield known.groupby(["region", "date"], as_index=False)["cases"].sum()
 
 
+def with_retractions(file, first, last):
+    """The last eight weeks, each week. Simulated: each time, one in 300 of the earlier cases is withdrawn."""
+    rows, random = dated_counts(file), np.random.default_rng(0)
+    for week in pd.date_range(first, last, freq="7D"):
+        recent = rows["date"].between(week - pd.Timedelta(weeks=7), week)
+        earlier = recent & (rows["date"] < week)
+        rows.loc[earlier, "cases"] -= random.binomial(rows.loc[earlier, "cases"], 1 / 300)
+        yield rows[recent & (rows["cases"] > 0)]
+
+
 def holds(site):
     """How often a sound delivery is held. Each hold is accepted before the next delivery."""
     streams = {
@@ -36,9 +46,15 @@ def holds(site):
         "flu-bybw": ("regions_wgs84.geojson", "week", one_by_one("flu-bybw/counts.csv")),
         "minas-gerais": ("raw/geojs-31-mun.json", "week", one_by_one("minas-gerais/counts.csv")),
         "taiwan-dengue": ("regions.geojson", "day", list(as_known_each_day("2015-07-01", "2015-12-31"))),
+        "germany/salmonella": (
+            "regions.geojson",
+            "week",
+            list(with_retractions("germany/salmonella.csv.gz", "2016-01-04", "2019-12-30")),
+        ),
     }
-    for name, (file, period, deliveries) in streams.items():
-        site.client.add_map(name, DATA / name / file, id_field="id")
+    for source, (file, period, deliveries) in streams.items():
+        name = source.split("/")[-1]
+        site.client.add_map(name, DATA / source.split("/")[0] / file, id_field="id")
         site.client.add_stream(name, map=name, period=period, replace=True)
         held = 0
         for rows in deliveries:
@@ -48,7 +64,13 @@ def holds(site):
                 held += 1
                 print(" ", error.details(), flush=True)
                 site.cli("streams", "accept", site.sql("SELECT max(id) FROM holds")[0][0])
-        print(f"{name}: {held} of {len(deliveries)} deliveries were held", flush=True)
+        ((alerts,),) = site.sql(
+            "SELECT count(*) FROM alerts WHERE stream = :name AND kind = 'region_silent'", name=name
+        )
+        print(
+            f"{name}: {len(deliveries)} deliveries, {held} held, {alerts} with newly silent regions",
+            flush=True,
+        )
 
 
 def cuts(site):

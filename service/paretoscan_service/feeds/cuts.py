@@ -66,7 +66,7 @@ def stops_short(
     if last < latest.last_date:
         yield f"It seems to be cut short: it repeats the last delivery, but ends on {last}, before that did."
         return
-    on_last = pyarrow.compute.field("date") == last
+    on_last = pyarrow.compute.field("date") == calendar.first_day(calendar.number(last))
     region = pyarrow.compute.max(rows.filter(on_last)["region"]).as_py()
     earlier = from_parquet(latest.content).filter(on_last)["region"].unique().to_pylist()
     if region in earlier and sum(one > region for one in earlier) > 1:

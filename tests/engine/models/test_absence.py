@@ -1,5 +1,6 @@
 """A missing report is not a zero, and a batch is not a rise. All counts are simulated."""
 
+import tracemalloc
 from datetime import date, timedelta
 
 import numpy as np
@@ -192,6 +193,20 @@ def test_cases_that_come_in_clumps_are_seldom_taken_for_batches():
     after_a_zero = (cases[:-1] == 0).sum()
     assert after_a_zero > 500
     assert find_absence(cases, LARGE, "week").batches.sum() < 0.03 * after_a_zero
+
+
+def test_a_wide_gap_on_a_large_map_needs_little_memory():
+    area = paretoscan.Map(
+        tuple(f"{at:04}" for at in range(6000)), np.zeros((0, 2)), np.zeros((6000, 2)), False
+    )
+    cases = counts(2, 60, area)
+    cases[-3:, 3000:] = 0
+    tracemalloc.start()
+    silent = find_absence(cases, area, "day").silent
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert silent[-3:, 3000:].all()
+    assert peak < 6 * cases.nbytes
 
 
 def test_a_rise_after_true_zeros_is_no_catch_up():

@@ -86,6 +86,14 @@ def test_an_export_that_repeats_the_last_one_but_ends_earlier_is_held(site):
     site.deliver(csv(rows[36:]))
 
 
+def test_a_weekly_export_that_stops_within_the_last_stored_week_is_held(site):
+    site.add_grid("week")
+    rows = counts(days=7 * 4)
+    rows = rows[[day.weekday() == 0 for day in rows["date"]]]
+    site.deliver(csv(rows[:-36]))
+    assert 'stops at "C6"' in refusal(site, csv(rows[36 : 3 * 36 - 18]))
+
+
 def test_a_blank_is_not_reported_until_its_count_comes_and_again_if_that_is_withdrawn(site):
     site.add_grid(blank="missing")
     site.add_job(window=3, replicates=0)

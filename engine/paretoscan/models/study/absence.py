@@ -59,9 +59,10 @@ def find_absence(cases: np.ndarray, area: Map, period: Period, stated: np.ndarra
     found = [_silences(cases, totals, block), *_of_periods(cases, totals, period)]
     for groups in groups_of(area):
         runs = _silences(groups.sums(cases), totals, block)
-        for group, start, end, due in zip(*runs, strict=True):
-            regions = groups.widened(group, cases[start:end].sum(axis=0) == 0)
-            found.append(_together(regions, start, end, due))
+        for start, end in set(zip(runs.starts.tolist(), runs.ends.tolist(), strict=True)):
+            same = (runs.starts == start) & (runs.ends == end)
+            due = groups.widened(runs.series[same], runs.due[same], cases[start:end].sum(axis=0) == 0)
+            found.append(_together(np.flatnonzero(due), start, end)._replace(due=due[due > 0]))
     if stated is not None:
         series, starts, ends = stretches(stated)
         found.append(_Runs(series, starts, ends, np.full(len(series), np.inf)))
@@ -93,8 +94,8 @@ def stretches(marked: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     return columns, edges[::2] - columns * width, edges[1::2] - columns * width
 
 
-def _together(regions: np.ndarray, start: int, end: int, due: float = np.inf) -> _Runs:
-    return _Runs(regions, *(np.full(len(regions), value) for value in (start, end, due)))
+def _together(regions: np.ndarray, start: int, end: int) -> _Runs:
+    return _Runs(regions, *(np.full(len(regions), value) for value in (start, end, np.inf)))
 
 
 def _running(table: np.ndarray) -> np.ndarray:
@@ -142,6 +143,8 @@ def _silences_among(
     kept = np.flatnonzero(np.minimum(due, elsewhere) >= _DOUBTFUL)
     kept = kept[idle[kept] <= _MOST_IDLE * (periods - lengths[kept])]
     series, starts, ends, due = columns[series[kept]], starts[kept], ends[kept], due[kept]
+    if not len(kept):
+        return _Runs(series, starts, ends, due)
 
     edges = _reference(starts, ends, periods, block)
     own, size = _in_blocks(table, series, edges), edges[:, 1] - edges[:, 0]

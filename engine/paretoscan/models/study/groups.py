@@ -24,11 +24,16 @@ class Groups(NamedTuple):
         np.cumsum(table.take(self.order, axis=1), axis=1, out=running[:, 1:])
         return np.asarray(running.take(self.ends, axis=1) - running.take(self.firsts, axis=1))
 
-    def widened(self, group: int, alike: np.ndarray) -> np.ndarray:
-        """A group's regions, and those next to it in the order for as long as they are `alike`."""
-        others = np.flatnonzero(np.concatenate([[True], ~alike[self.order], [True]])) - 1
-        after = np.searchsorted(others, self.firsts[group])
-        return self.order[others[after - 1] + 1 : others[after]]
+    def widened(self, groups: np.ndarray, values: np.ndarray, alike: np.ndarray) -> np.ndarray:
+        """By region: the highest value of the groups that it is in, or is joined to in the order.
+
+        Only regions that are `alike` join, and those of the groups must be so. The others get 0.
+        """
+        stretch = np.cumsum(~alike[self.order])
+        highest, by_region = np.zeros(stretch[-1] + 1), np.zeros(len(self.order))
+        np.maximum.at(highest, stretch[self.firsts[groups]], values)
+        by_region[self.order] = highest[stretch]
+        return np.where(alike, by_region, 0)
 
 
 _known: WeakKeyDictionary[Map, tuple[Groups, Groups]] = WeakKeyDictionary()

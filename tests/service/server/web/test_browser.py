@@ -76,6 +76,21 @@ def test_operator_goes_from_the_first_page_to_a_rescan(site, console, page):
     expect(page.locator(".tip")).to_have_text("B3: 36 cases, 12.4 expected")
 
 
+def test_curves_shade_the_days_that_a_region_did_not_report(site, page, console):
+    days = [date(2026, 3, 1) - timedelta(back) for back in range(40, 0, -1)]
+    site.deliver(table(days[:30], 10) + table(days[30:33], 10, B2=0, B3=0).split("\n", 1)[1])
+    site.deliver(table(days[33:], 10))
+    site.add_job("weeks", window=40, time="prospective", max_periods=1, history=0)
+    site.finish(site.client.run_job("weeks", update_signals=True))
+    ((signal,),) = site.sql("SELECT min(id) FROM signals WHERE job = 'weeks'")
+    for path in (f"signals/{signal}", "streams/flu"):
+        page.goto(console + path)
+        shade = page.locator("svg.curve path.unreported").first
+        expect(shade).to_have_css("fill", "rgb(230, 220, 240)")
+        assert shade.get_attribute("d").count("M") == 3
+        expect(page.locator(".keys .unreported").first).to_have_text("not reported")
+
+
 def test_markup_in_the_name_of_a_region_stays_text(site, console, page):
     name = '</title><i>O\'Brien</i> & "Sons"'
     path = write_grid(site.folder / "named.geojson")
