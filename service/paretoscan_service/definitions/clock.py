@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from datetime import UTC, datetime
+from zoneinfo import ZoneInfo
 
 Clock = Callable[[], datetime]
 
@@ -10,6 +11,6 @@ def now() -> datetime:
     return datetime.now(UTC)
 
 
-def spoken(moment: datetime) -> str:
+def spoken(moment: datetime, zone: str = "UTC") -> str:
     """A moment as messages give it."""
-    return f"{moment.astimezone(UTC):%A %Y-%m-%d %H:%M} UTC"
+    return f"{moment.astimezone(ZoneInfo(zone)):%A %Y-%m-%d %H:%M} {zone}"

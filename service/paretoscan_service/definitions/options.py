@@ -1,7 +1,8 @@
 """What defines a stream and a job: the one definition behind flags, declaration files and the API."""
 
 import re
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterator, Mapping
+from itertools import count
 from pathlib import PurePath
 from typing import Annotated, Any, Literal, Self
 
@@ -131,6 +132,12 @@ def check_name(kind: str, name: str) -> None:
             f'A {kind} cannot be named "{name[:80]}". Use up to {LONGEST_NAME} letters, digits, dots, '
             "hyphens and underscores, starting with a letter or a digit."
         )
+
+
+def numbered(name: str) -> Iterator[str]:
+    """The name, and then NAME-2, NAME-3 and so on, each cut to the longest that a name may be."""
+    endings = (f"-{number}" if number > 1 else "" for number in count(1))
+    return (name[: LONGEST_NAME - len(ending)].rstrip("-") + ending for ending in endings)
 
 
 def without(unset: Collection[str], *groups: tuple[type[Options], Mapping[str, Any]]) -> list[dict[str, Any]]:

@@ -8,13 +8,12 @@ import json
 import re
 from collections.abc import Callable
 from datetime import datetime
-from itertools import count
 
 from sqlalchemy import select
 from sqlalchemy.orm import Session
 
 from paretoscan_service.alerts import announce
-from paretoscan_service.definitions.options import LONGEST_NAME
+from paretoscan_service.definitions.options import numbered
 from paretoscan_service.feeds.silence import silent_values
 from paretoscan_service.store.tables import Count, Import, Stream
 
@@ -58,9 +57,7 @@ def slug(value: str) -> str:
 def free_name(family: str, values: list[str], is_taken: Callable[[str], bool]) -> str:
     """Values that differ only in case or punctuation, or only past a name's length, are numbered."""
     whole = ".".join([family, *map(slug, values)])
-    endings = (f"-{number}" if number > 1 else "" for number in count(1))
-    names = (whole[: LONGEST_NAME - len(ending)].rstrip("-") + ending for ending in endings)
-    return next(name for name in names if name != family and not is_taken(name))
+    return next(name for name in numbered(whole) if name != family and not is_taken(name))
 
 
 def _is_stream(session: Session, name: str) -> bool:

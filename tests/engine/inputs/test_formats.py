@@ -151,7 +151,11 @@ def test_a_file_past_the_limit_once_unpacked_is_refused(read, monkeypatch, packe
     ("content", "cause"),
     [
         ("", "is empty"),
-        ("<!DOCTYPE html><html>Not found</html>", "web page"),
+        ("<!DOCTYPE html><html>Not found</html>", "error page"),
+        ("<html><title>503 Unavailable</title><table></table></html>", "error page"),
+        ('{\n "code": "not_found", "error": true}', "error page"),
+        ('<?xml version="1.0"?>\n<Error><Code>AccessDenied</Code></Error>', "error page"),
+        ("<html><table><tr><td>cases</td></tr></table></html>", "web page.* Save it as CSV"),
         (TEXT.encode() + bytes(4096), "damaged"),
         (gzip.compress(TEXT.encode(), mtime=0)[:-9], "cut short"),
     ],

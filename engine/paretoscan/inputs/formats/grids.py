@@ -1,5 +1,6 @@
 """Any table, from any format, as headings and columns."""
 
+import re
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import zip_longest
@@ -175,6 +176,11 @@ def from_file(
         grid = from_frame(dbase.frame, name)
         return [replace(grid, rows=dbase.frame.index.to_numpy() + 1, notices=dbase.notices)]
     data, notices = to_utf8(data, name, encoding, option, known)
+    if _is_error_page(data):
+        raise InputError(
+            f"{name} holds an error page, or another web page with no table, in place of the data. "
+            "Check its address and any sign-in, and fetch it again."
+        )
     if data[:200].lstrip()[:2].lower() in (b"<!", b"<?", b"<h", b"<t", b"<o", b'{"', b"[{", b"{\n", b"%p"):
         raise InputError(f"{name} holds a web page, XML, JSON or PDF, which is not read. Save it as CSV.")
     first_row = data[:2000].partition(b"\n")[0].decode(errors="replace")
@@ -200,6 +206,16 @@ def read_parquet(file: File) -> pa.Table:
         size += batch.nbytes
         limits.check_size(file.name, size)
     return pa.Table.from_batches(batches, parquet.schema_arrow)
+
+
+def _is_error_page(data: bytes) -> bool:
+    """What servers send in place of a file: HTML with no table or with a status as its title, or an error."""
+    start = data[:4000].lstrip().lower()
+    if start.startswith((b"<!doctype html", b"<html", b"<head", b"<h1")):
+        return bool(
+            re.search(rb"<title>[^<]*(\b[45]\d\d\b|error)", start) or not re.search(rb"(?i)<table", data)
+        )
+    return bool(re.match(rb'(<\?xml[^>]*>\s*)?<error\b|\{[^\[]{0,200}"errors?"\s*:', start))
 
 
 def _from_workbook(file: File, wanted: str | None) -> list[Grid]:

@@ -90,6 +90,9 @@ def plan_run(
             f"The job's --to holds it at {run.end_date}, so the counts since then were not scanned."
         )
         run.feed_warnings = run.warnings = [*run.warnings, fixed]
+    counted_from = calendar.first_day(calendar.number(covered.first_date))
+    if run.start_date and run.start_date < counted_from <= run.end_date:
+        run.start_date = counted_from  # Its settings keep the whole window.
     return run
 
 

@@ -55,8 +55,9 @@ def fate(run: Run, hide_under: int) -> tuple[str, str]:
 
 def data_age(session: Session, run: Run) -> dict[str, str]:
     """What a run saw. It is told from the run's own moment, so a report reads the same on any day."""
-    stream = get_stream(session, get_job(session, run.job).stream)
-    facts = {"Counts": f"{stream.name}, as they stood on {spoken(run.data_time)}"}
+    job = get_job(session, run.job)
+    stream = get_stream(session, job.stream)
+    facts = {"Counts": f"{stream.name}, as they stood on {spoken(run.data_time, job.definition.timezone)}"}
     if covered := coverage_at(session, stream, run.revision):
         age = duration(run.data_time - covered.delivery_time)
         facts["Latest delivery"] = f"{age} before that, with counts up to {day(covered.last_date)}"

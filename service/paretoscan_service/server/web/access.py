@@ -35,7 +35,7 @@ RIGHTS: dict[str, Right | None] = {
         ["jobs.change", "jobs.new", "jobs.add", "jobs.backtest", "jobs.replay", "jobs.start"], "operate"
     ),
     **dict.fromkeys(["setup.start", "setup.add_map", "setup.counts", "setup.add_counts"], "operate"),
-    **dict.fromkeys(["streams.deliver", "streams.decide"], "operate"),
+    **dict.fromkeys(["streams.deliver", "streams.decide", "streams.withdraw"], "operate"),
     **dict.fromkeys(["setup.declaration", "setup.archive"], "administer"),
 }
 """By endpoint. None is open to all, and a route that is not here is open to nobody.
@@ -95,6 +95,7 @@ def record(session: Session, details: Mapping[str, Any], *, refused: bool = Fals
             "runs.rescan": "RunJob" if request.form.get("counts") == "latest" else "RepeatRun",
             "runs.cancel": "CancelRun",
             "streams.decide": "AcceptHold" if request.form.get("decision") == "accept" else "DiscardHold",
+            "streams.withdraw": "WithdrawImport",
             "jobs.add": "CreateJob",
             "jobs.replay": "BacktestJob",
             **dict.fromkeys(["jobs.change", "jobs.start"], "UpdateJob"),

@@ -9,6 +9,7 @@ from flask import Flask, Response, g, render_template, request
 from flask.typing import ResponseReturnValue
 from markupsafe import Markup
 from sqlalchemy.exc import DataError
+from sqlalchemy.orm import object_session
 from werkzeug.exceptions import HTTPException
 from werkzeug.http import HTTP_STATUS_CODES
 
@@ -42,7 +43,9 @@ from paretoscan_service.server.web.small_counts import HidingEnvironment
 from paretoscan_service.server.web.streams import streams
 from paretoscan_service.server.web.today import today
 from paretoscan_service.store.database import OUTAGES
+from paretoscan_service.store.jobs import get_job
 from paretoscan_service.store.runtime import Runtime
+from paretoscan_service.store.tables import Run, SignalEvent
 
 log = logging.getLogger(__name__)
 
@@ -83,6 +86,7 @@ def create_app(runtime: Runtime, hosts: Collection[str] = (), guard: Guard | Non
         counted=counted,
         spoken=clock.spoken,
         ago=_ago,
+        zone_of=_zone_of,
         outcomes=OUTCOMES,
         form_token=guards.form_token,
     )
@@ -116,6 +120,12 @@ def create_app(runtime: Runtime, hosts: Collection[str] = (), guard: Guard | Non
 
 def _ago(moment: datetime) -> str:
     return f"{duration(g.now - moment)} ago" if moment <= g.now else f"in {duration(moment - g.now)}"
+
+
+def _zone_of(row: Run | SignalEvent) -> str:
+    """The time zone of its job."""
+    session = object_session(row)
+    return get_job(session, row.job).definition.timezone if session else "UTC"
 
 
 def _is_api() -> bool:

@@ -14,7 +14,7 @@ from paretoscan.results.records import by_threshold
 from paretoscan.surveillance.backtests import summed_up
 from paretoscan.terms.errors import InputError, flag, listed
 from paretoscan_service.client.messages import to_values
-from paretoscan_service.definitions.options import JobOptions
+from paretoscan_service.definitions.options import JobOptions, numbered
 from paretoscan_service.feeds.streams import get_stream
 from paretoscan_service.jobs.scanning import outbreaks, recipes, runs
 from paretoscan_service.jobs.scanning.jobs import create_job, update_job
@@ -30,6 +30,7 @@ from paretoscan_service.store.jobs import get_job
 from paretoscan_service.store.maps.contents import load_content
 from paretoscan_service.store.maps.versions import get_map
 from paretoscan_service.store.paging import Paging
+from paretoscan_service.store.tables import Job
 from paretoscan_service.v1 import jobs_pb2
 
 jobs = Blueprint("jobs", __name__)
@@ -106,8 +107,9 @@ def change(name: str) -> ResponseReturnValue:
 def new(error: str = "") -> str:
     with transaction() as session:
         stream = get_stream(session, request.args.get("stream", ""))
+        proposed = next(name for name in numbered(stream.name) if not session.get(Job, name))
     inputs = forms.inputs(JobOptions, _OPTIONS) + forms.inputs(Settings, _SETTINGS)
-    return render_template("setup_job.html", stream=stream, inputs=inputs, error=error)
+    return render_template("setup_job.html", stream=stream, proposed=proposed, inputs=inputs, error=error)
 
 
 @jobs.post("/setup/job")

@@ -8,7 +8,7 @@ from sqlalchemy.orm import Session
 from paretoscan.terms.errors import InputError
 from paretoscan_service.feeds import holds, imports
 from paretoscan_service.feeds.cases.set_aside import waiting_at
-from paretoscan_service.feeds.coverage import is_stale
+from paretoscan_service.feeds.coverage import is_stale, standing
 from paretoscan_service.feeds.curves import lacking_reports, read_curve
 from paretoscan_service.feeds.deliveries import Delivery
 from paretoscan_service.feeds.streams import get_stream, list_streams
@@ -16,9 +16,12 @@ from paretoscan_service.server.api.calls import described
 from paretoscan_service.server.api.uploads import uploads
 from paretoscan_service.server.web import access, forms
 from paretoscan_service.server.web.actions import ID, every, paging, transaction
+from paretoscan_service.server.web.pictures.atlases import layout_of
 from paretoscan_service.server.web.pictures.curves import curve
+from paretoscan_service.store.maps.contents import load_content
+from paretoscan_service.store.maps.versions import get_map
 from paretoscan_service.store.paging import Paging
-from paretoscan_service.store.tables import Alert, Job, SetAsideRow, Stream
+from paretoscan_service.store.tables import Alert, Import, Job, SetAsideRow, Stream
 
 streams = Blueprint("streams", __name__)
 
@@ -57,8 +60,25 @@ def stream(name: str, error: str = "") -> str:
             waiting=holds.waiting_holds(session, found),
             refused=session.scalars(refused.order_by(Alert.id.desc()).limit(_LATEST)).all(),
             set_aside=_set_aside(session, found),
+            silent=_silent(session, found),
+            copies=_copies(session, found),
             error=error,
         )
+
+
+def _silent(session: Session, stream: Stream) -> list[str]:
+    """The names of the regions that have stopped reporting."""
+    if not stream.silent_regions:
+        return []
+    names = layout_of(load_content(session, get_map(session, stream.map))).names
+    return sorted(names.get(region, region) for region in stream.silent_regions)
+
+
+def _copies(session: Session, stream: Stream) -> set[int]:
+    """The deliveries that hold the same as an earlier one that still stands."""
+    first = func.min(Import.id).over(partition_by=Import.digest)
+    rows = session.execute(select(Import.id, first).where(standing(stream, stream.revision)))
+    return {number for number, original in rows if number != original}
 
 
 def _set_aside(session: Session, stream: Stream) -> list[tuple[str, int]]:
@@ -75,11 +95,20 @@ def deliver(name: str) -> ResponseReturnValue:
     try:
         with uploads() as save, transaction() as session:
             file = forms.required_file("file", "cases")
-            imports.import_counts(session, name, Delivery(save(file)), g.now)
+            taken = imports.import_counts(session, name, Delivery(save(file)), g.now)
             access.record(session, {"stream": name, "file": described(file)})
     except InputError as error:
         return stream(name, str(error)), 400
-    return redirect(url_for(".stream", name=name), 303)
+    is_copy = isinstance(taken, imports.Receipt) and taken.repeated
+    return redirect(url_for(".stream", name=name, copy="yes" if is_copy else None), 303)
+
+
+@streams.post(f"/imports/{ID}/withdraw")
+def withdraw(number: int) -> ResponseReturnValue:
+    with transaction() as session:
+        name = imports.withdraw_import(session, number, g.now).stream
+        access.record(session, {})
+    return redirect(url_for(".stream", name=name, _anchor="deliveries"), 303)
 
 
 @streams.post(f"/holds/{ID}")

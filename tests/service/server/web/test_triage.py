@@ -1,7 +1,7 @@
 """Today, a signal's owner and outcome, and the pages of jobs and streams."""
 
 from dataclasses import replace
-from datetime import timedelta
+from datetime import date, timedelta
 
 import pytest
 
@@ -173,6 +173,16 @@ def test_stream_page_shows_deliveries_and_what_was_refused_held_or_set_aside(sit
     assert "thin.csv is held for review" in deliver(table(days, A1=3), "thin.csv")
     assert "thin.csv discarded" in console.send("/streams/flu", "/holds/1", decision="discard").text
 
+    last, other = table("2026-02-28", 3), table("2026-02-28", 4)
+    assert "copy" not in deliver(last, "last.csv") + deliver(other, "other.csv")
+    assert "That file was a copy of the latest delivery" in deliver(other, "same.csv")
+    assert "again.csv copy of an earlier file" in deliver(last, "again.csv")
+    assert "error page" in deliver("<html>Please sign in</html>", "page.csv", 400)
+    ((again,),) = site.sql("SELECT id FROM imports WHERE source = 'again.csv'")
+    text = console.send("/streams/flu", f"/imports/{again}/withdraw").text
+    assert ("again.csv withdrawn" in text, "28 February 2026: 144 cases" in text) == (True, True)
+    assert site.sql("SELECT action FROM audit_entries ORDER BY id DESC LIMIT 1") == [("WithdrawImport",)]
+
     with site.database.transaction() as session:
         secret = create_token(session, "viewer", "viewer", site.now)[1]
     viewer = Console(replace(site.runtime, hide_under=5))
@@ -180,6 +190,28 @@ def test_stream_page_shows_deliveries_and_what_was_refused_held_or_set_aside(sit
     text = viewer.page("/streams/flu").text
     assert "first.csv" in text
     assert not any(words in text for words in ("108", "1,944", "no,table", "Z9", "1 row"))
+
+
+def test_pages_use_the_jobs_zone_the_streams_dates_and_the_regions_names(site, console):
+    site.client.add_map(
+        "towns", site.file("id,name,x,y,people\n1,Aue,0,0,5\n2,Bonn,9,0,6\n"), population_field="people"
+    )
+    site.client.add_stream("flu", map="towns", period="day")
+    site.deliver("region,date,cases\n1,2026-02-28,1\n2,2026-03-01,1\n")
+    site.add_job("flu", window=30, schedule="0 6 * * *", timezone="Asia/Tokyo", max_share=0.5)
+    assert site.scan("flu").start_date == date(2026, 2, 28)
+    for path in ("/jobs", "/jobs/flu"):
+        assert "Tuesday 2026-03-03 06:00 Asia/Tokyo" in console.page(path).text
+    for path in ("/runs", "/jobs/flu"):
+        page = console.page(path)
+        assert "run 1 28 February to 1 March 2026" in page.text
+        assert [time["title"] for time in page.all("time")] == ["Monday 2026-03-02 21:00 Asia/Tokyo"]
+    assert "as they stood on Monday 2026-03-02 21:00 Asia/Tokyo" in console.page("/runs/1").text
+    for path in ("/jobs", "/streams"):
+        assert "/setup/surveillance.toml" in [link["href"] for link in console.page(path).all("a")]
+    assert "flu-2" in [field.get("value") for field in console.page("/setup/job?stream=flu").all("input")]
+    site.sql("UPDATE streams SET silent_regions = '{2}' RETURNING id")
+    assert "1 region stopped reporting: Bonn." in console.page("/streams/flu").text
 
 
 def test_a_member_of_a_family_is_named_for_its_disease_and_can_leave_out_an_outbreak(site, console):

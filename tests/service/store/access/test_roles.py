@@ -52,6 +52,7 @@ ROUTES = {
     **dict.fromkeys(
         ["POST /jobs/1", "GET /jobs/1/backtest", "POST /jobs/1/backtest", "POST /jobs/1/start"], OPERATORS
     ),
+    "POST /imports/1/withdraw": OPERATORS,
     **dict.fromkeys(["POST /streams/1", "POST /holds/1", "GET /setup", "POST /setup/map"], OPERATORS),
     **dict.fromkeys(
         ["GET /setup/counts", "POST /setup/counts", "GET /setup/job", "POST /setup/job"], OPERATORS
