@@ -17,6 +17,7 @@ from apprise.utils.parse import parse_urls
 from paretoscan.terms.errors import InputError
 from paretoscan_service.alerts.mail import Picture, as_html
 from paretoscan_service.definitions import credentials
+from paretoscan_service.definitions.limits import split_limits
 
 logging.getLogger("apprise").propagate = False  # Its messages quote addresses, credentials included.
 logging.getLogger("urllib3").setLevel(logging.ERROR)  # So do the warnings of the library that it sends with.
@@ -45,6 +46,11 @@ _EXAMPLES = (
 
 def check_address(address: str, option: str = "--notify") -> None:
     """Refuse an address that Apprise does not know, or that has a credential written out."""
+    address, limits = split_limits(address)
+    if limits and option not in ("--notify", "--digest"):
+        raise InputError(f"{option} cannot be limited to regions or streams.")
+    if re.search(r"\s[\w-]+\s*=|[?&#](regions|streams)=", address, re.IGNORECASE):  # It would get everything.
+        raise InputError(f"{option} takes its limits after a space, as in 'ADDRESS regions=A,B streams=C'.")
     credentials.refuse_written_secret(option, address)
     if fault := address_fault(address, unset_is_fault=False):
         raise InputError(f"{option} cannot be used. {fault}")
@@ -59,6 +65,7 @@ def check_address(address: str, option: str = "--notify") -> None:
 
 def address_fault(address: str, *, unset_is_fault: bool = True) -> str | None:
     """Why no alert could reach an address, as far as that shows without sending one. It quotes no secret."""
+    address, _ = split_limits(address)
     scheme, schemes = re.match(r"\s*([^\s$:/]+)://", address), NotificationManager().schemas()
     # Apprise also takes the web addresses that some services give out for their hooks.
     if scheme and scheme[1].lower() not in (*schemes, "http", "https"):
@@ -77,10 +84,10 @@ def address_fault(address: str, *, unset_is_fault: bool = True) -> str | None:
 
 
 def send(address: str, message: Message) -> str | None:
-    """Returns what went wrong, if anything did."""
+    """Returns what went wrong, if anything did. The caller has held the message to the address's limits."""
     kind = apprise.NotifyType.FAILURE if message.is_fault else apprise.NotifyType.WARNING
     try:
-        if not (sender := _sender(credentials.expand_address(address))):
+        if not (sender := _sender(credentials.expand_address(split_limits(address)[0]))):
             return f"{address} is not an address that Apprise knows."
         with sender.notify(notify_type=kind, **_parts(sender[0], message)) as sent:
             return None if sent else f"{address} did not take it{_reason(sender[0], sent)}."

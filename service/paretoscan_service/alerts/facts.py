@@ -28,6 +28,8 @@ class SignalNews(BaseModel):
     """Since that alert."""
     names: list[tuple[str, str]]
     """The id and name of each region of the two clusters, the most populous first."""
+    other_regions: int = 0
+    """The number that were cut from the cluster, because they lie beyond the reader's limits."""
     split_from: int | None
     warnings: Warnings
 

@@ -3,9 +3,9 @@
 import json
 import logging
 import time
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from datetime import datetime, timedelta
-from functools import cache
+from functools import cache, partial
 from urllib.parse import quote
 
 from sqlalchemy import select, tuple_
@@ -17,9 +17,11 @@ from paretoscan_service.alerts.facts import Facts
 from paretoscan_service.alerts.mail import Picture, pictures_of
 from paretoscan_service.alerts.wording import worded
 from paretoscan_service.definitions.errors import StateError
+from paretoscan_service.definitions.limits import Limits, split_limits
 from paretoscan_service.store.access.small_counts import hide_in_notice
 from paretoscan_service.store.database import OUTAGES, Database
 from paretoscan_service.store.frozen import unlock_if_frozen
+from paretoscan_service.store.limits.sessions import reading_as
 from paretoscan_service.store.paging import FIRST_PAGE, Page, Paging, read_page
 from paretoscan_service.store.tables import Alert, Job
 
@@ -59,8 +61,10 @@ def send_due(database: Database, now: datetime, hide_under: int = 0, public_url:
                 return
             rest = due.where(tuple_(Alert.due_time, Alert.id) > (alert.due_time, alert.id))
             unlock_if_frozen(session, LONGEST_SENDING)
-            message = _message(session, alert, hide_under, public_url)
-            _attempt(alert, message, _addresses(session, alert), wasted, now)
+            addresses = [one for one in _addresses(session, alert) if _concerns(session, alert, one)]
+            _attempt(
+                alert, partial(_send, session, alert, hide_under, public_url, {}), addresses, wasted, now
+            )
 
 
 def send_test(job: Job) -> list[tuple[str, str | None]]:
@@ -85,6 +89,27 @@ def _addresses(session: Session, alert: Alert) -> list[str]:
     jobs = select(Job).filter_by(name=alert.job) if alert.job else select(Job).filter_by(stream=alert.stream)
     present = {address for job in session.scalars(jobs) for address in job.definition.notify}
     return alert.unsent if present.issuperset(alert.unsent) else sorted(present)
+
+
+def _concerns(session: Session, alert: Alert, address: str) -> bool:
+    with reading_as(session, split_limits(address)[1]) as reader:
+        return reader.get(Alert, alert.id) is not None
+
+
+def _send(
+    session: Session,
+    alert: Alert,
+    hide_under: int,
+    public_url: str,
+    made: dict[Limits, Message],
+    address: str,
+) -> str | None:
+    """Addresses with the same limits share one message, which is kept in `made`."""
+    limits = split_limits(address)[1]
+    with reading_as(session, limits) as reader:
+        if limits not in made and (seen := reader.get(Alert, alert.id)):
+            made[limits] = _message(reader, seen, hide_under, public_url)
+        return send(address, made[limits]) if limits in made else None
 
 
 def _message(session: Session, alert: Alert, hide_under: int, public_url: str) -> Message:
@@ -115,13 +140,17 @@ def _message(session: Session, alert: Alert, hide_under: int, public_url: str) -
 
 
 def _attempt(
-    alert: Alert, message: Message, addresses: list[str], wasted: dict[str, float], now: datetime
+    alert: Alert,
+    send_to: Callable[[str], str | None],
+    addresses: list[str],
+    wasted: dict[str, float],
+    now: datetime,
 ) -> None:
     """`wasted` has the seconds that each address has spent on failing in this round."""
     faults, passed_over = {}, [address for address in addresses if wasted.get(address, 0) > PATIENCE_SECONDS]
     for address in addresses:
         began = time.monotonic()
-        if address not in passed_over and (fault := send(address, message)):
+        if address not in passed_over and (fault := send_to(address)):
             faults[address] = fault
             wasted[address] = wasted.get(address, 0) + time.monotonic() - began
             log.warning("Alert %d was not sent: %s", alert.id, fault)

@@ -51,6 +51,7 @@ def signal_news(
         earlier=_record(earlier) if earlier else None,
         days_since=(now - then).days,
         names=named(sorted(regions, key=lambda region: (-people.get(region, 0), region)), content.area),
+        other_regions=len(cluster.other_regions),
         split_from=signal.split_from,
         warnings=run.noticed(run.feed_warnings),
     )

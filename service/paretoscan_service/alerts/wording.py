@@ -26,6 +26,7 @@ from paretoscan_service.definitions.clock import spoken
 from paretoscan_service.store.access.hidden_results import hide_in_record
 from paretoscan_service.store.access.small_counts import hide_in_error
 from paretoscan_service.store.access.visibility import SmallCount
+from paretoscan_service.store.limits.sessions import limits_of
 from paretoscan_service.store.tables import Alert, Run, Signal
 
 _NAMED, _LISTED = 4, 20
@@ -44,8 +45,15 @@ def worded(session: Session, alert: Alert, hide_under: int = 0) -> Words:
 
 
 def _stored_body(session: Session, alert: Alert, hide_under: int) -> str:
-    """Of an alert that a release up to 0.2.0 stored as text. No title of theirs tells of a count."""
-    if hide_under <= 1 or alert.kind in ("feed_stale", "region_silent", "stream_added"):
+    """Of an alert that a release up to 0.2.0 stored as text. No title tells of a count.
+
+    A limited reader gets no facts either, and so is told of a signal as that reader's session sees it.
+    """
+    if (hide_under <= 1 and not limits_of(session)) or alert.kind in (
+        "feed_stale",
+        "region_silent",
+        "stream_added",
+    ):
         return alert.body
     if alert.signal_id is None:
         return f"{hide_in_error(alert.body, hide_under)} See `paretoscan status`. This is not an all-clear."
@@ -113,6 +121,9 @@ def _signal_lines(facts: SignalNews) -> Iterator[str]:
     if cluster.fringe and not cluster.whole_map:
         place += f", and less surely {places(set(cluster.fringe), _NAMED // 2)}"
     yield f"{_tally(cluster)}: {facts.disease} {place},{wording.when(cluster.start_date, cluster.end_date)}."
+    if facts.other_regions:
+        others = counted(facts.other_regions, "other region")
+        yield f"It also covers {others}. These are the cases of yours, and the p-value is the whole's."
     if before:
         when = f"{counted(facts.days_since, 'day')} ago" if facts.days_since > 0 else "less than a day ago"
         yield f"{_tally(before)} at the last alert, {when}."

@@ -22,6 +22,7 @@ from paretoscan_service.cli.terminal import say
 from paretoscan_service.client import Client, every
 from paretoscan_service.client.messages import enum_word, to_message
 from paretoscan_service.definitions import clock
+from paretoscan_service.definitions.limits import Limits
 from paretoscan_service.v1 import access_pb2 as pb
 
 app = group("Make, list and revoke tokens.")
@@ -33,6 +34,7 @@ Days = Annotated[int | None, typer.Option(min=1, max=36525, help="Days until it 
 _COLUMNS: Columns = {
     "Token": lambda row: row["name"],
     "Role": lambda row: row["role"] + " with cases" * row["cases"],
+    "Limited to": lambda row: Limits(row["regions"], row["streams"]),
     "Made": lambda row: moment(row["create_time"]),
     "Expires": lambda row: moment(row["expire_time"]),
     "Revoked": lambda row: moment(row["revoke_time"]),
@@ -54,9 +56,20 @@ def add(
     role: Annotated[Role, typer.Option(help="What it may do.", show_default=False)],
     days: Days = None,
     cases: Annotated[bool, typer.Option("--cases", help="Also let it see single cases.")] = False,
+    regions: Annotated[
+        list[str] | None, typer.Option("--region", metavar="ID", help="Only this region. Repeat it.")
+    ] = None,
+    streams: Annotated[
+        list[str] | None,
+        typer.Option("--stream", metavar="NAME", help="Only this stream. Repeat it."),
+    ] = None,
+    map_name: Annotated[
+        str | None, typer.Option("--map", metavar="NAME", help="The regions' map, if several have them.")
+    ] = None,
 ) -> None:
     """Make a token, and print its secret."""
-    token = to_message(pb.Token, {"name": name, "role": role, "cases": cases, "expire_time": _expiry(days)})
+    values = {"name": name, "role": role, "cases": cases, "expire_time": _expiry(days)}
+    token = to_message(pb.Token, values, regions=regions, streams=streams, map=map_name)
     _show(name, client.access.CreateToken(pb.CreateTokenRequest(token=token)).secret)
 
 

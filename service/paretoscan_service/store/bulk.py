@@ -11,6 +11,7 @@ from sqlalchemy import ClauseElement
 from sqlalchemy.orm import Session
 
 from paretoscan_service.store.database import raw_cursor
+from paretoscan_service.store.limits.sessions import limited
 from paretoscan_service.store.tables.streams import CURRENT, Stream
 
 _ROWS_AT_ONCE = 200_000
@@ -72,7 +73,7 @@ def _big_endian(numbers: pa.Array) -> pa.Array:
 
 def read_frame(session: Session, query: ClauseElement, types: Mapping[str, pa.DataType]) -> pd.DataFrame:
     """The rows of a query, without a Python object for each value."""
-    compiled = query.compile(session.get_bind(), compile_kwargs={"literal_binds": True})
+    compiled = limited(session, query).compile(session.get_bind(), compile_kwargs={"literal_binds": True})
     text = io.BytesIO()
     with (
         raw_cursor(session) as cursor,

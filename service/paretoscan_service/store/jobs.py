@@ -4,6 +4,7 @@ from sqlalchemy import bindparam, select
 from sqlalchemy.orm import Session
 
 from paretoscan_service.definitions.errors import NotFoundError
+from paretoscan_service.store.limits.sessions import limits_of
 from paretoscan_service.store.tables import Job
 
 _MEMBERS = select(Job.members).where(Job.name == bindparam("name"))
@@ -17,5 +18,5 @@ def get_job(session: Session, name: str, *, lock: bool = False) -> Job:
 
 def with_members(session: Session, name: str) -> list[str]:
     """The names of a job and of the family that it defines, for listing what they found."""
-    members = session.connection().scalar(_MEMBERS, {"name": name})
+    members = None if limits_of(session) else session.connection().scalar(_MEMBERS, {"name": name})
     return [name, *(get_job(session, name).members if members is None else members)]

@@ -23,12 +23,15 @@ class KeptRows:
     """
 
     def __init__(self, table: Any, encode: Callable[[Any], bytes]) -> None:
-        self._id = table.id
+        self._table, self._id = table, table.id
         self._stamp: Any = literal_column(f"{table.__tablename__}.xmin")
         self._encode = encode
         self._kept: dict[tuple[int, object], bytes] = {}
         self._bytes = 0
         self._keeping = threading.Lock()
+
+    def emptied(self) -> "KeptRows":
+        return KeptRows(self._table, self._encode)
 
     def read(self, session: Session, query: Select[Any]) -> list[KeptRow]:
         """The rows of a query. If any is not kept, all are read anew, so that they are of one moment."""

@@ -25,33 +25,33 @@ _sym_db = _symbol_database.Default()
 from google.protobuf import timestamp_pb2 as google_dot_protobuf_dot_timestamp__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1aparetoscan/v1/access.proto\x12\rparetoscan.v1\x1a\x1fgoogle/protobuf/timestamp.proto\"\xda\x01\n\x05Token\x12\x0c\n\x04name\x18\x01 \x01(\t\x12!\n\x04role\x18\x02 \x01(\x0e\x32\x13.paretoscan.v1.Role\x12/\n\x0b\x65xpire_time\x18\x03 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12/\n\x0brevoke_time\x18\x04 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12/\n\x0b\x63reate_time\x18\x05 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\r\n\x05\x63\x61ses\x18\x06 \x01(\x08\"\xca\x01\n\nAuditEntry\x12\n\n\x02id\x18\x01 \x01(\x03\x12\x12\n\x05token\x18\x02 \x01(\tH\x00\x88\x01\x01\x12!\n\x04role\x18\x03 \x01(\x0e\x32\x13.paretoscan.v1.Role\x12\x0c\n\x04peer\x18\x04 \x01(\t\x12\x0e\n\x06\x61\x63tion\x18\x05 \x01(\t\x12\x0f\n\x07\x64\x65tails\x18\x06 \x01(\t\x12\x0f\n\x07refused\x18\x07 \x01(\x08\x12/\n\x0b\x63reate_time\x18\x08 \x01(\x0b\x32\x1a.google.protobuf.TimestampB\x08\n\x06_token\"9\n\x12\x43reateTokenRequest\x12#\n\x05token\x18\x01 \x01(\x0b\x32\x14.paretoscan.v1.Token\"J\n\x13\x43reateTokenResponse\x12#\n\x05token\x18\x01 \x01(\x0b\x32\x14.paretoscan.v1.Token\x12\x0e\n\x06secret\x18\x02 \x01(\t\":\n\x11ListTokensRequest\x12\x11\n\tpage_size\x18\x01 \x01(\x05\x12\x12\n\npage_token\x18\x02 \x01(\t\"S\n\x12ListTokensResponse\x12$\n\x06tokens\x18\x01 \x03(\x0b\x32\x14.paretoscan.v1.Token\x12\x17\n\x0fnext_page_token\x18\x02 \x01(\t\"\"\n\x12RevokeTokenRequest\x12\x0c\n\x04name\x18\x01 \x01(\t\"O\n\x17ListAuditEntriesRequest\x12\r\n\x05token\x18\x01 \x01(\t\x12\x11\n\tpage_size\x18\x02 \x01(\x05\x12\x12\n\npage_token\x18\x03 \x01(\t\"e\n\x18ListAuditEntriesResponse\x12\x30\n\raudit_entries\x18\x01 \x03(\x0b\x32\x19.paretoscan.v1.AuditEntry\x12\x17\n\x0fnext_page_token\x18\x02 \x01(\t*a\n\x04Role\x12\x14\n\x10ROLE_UNSPECIFIED\x10\x00\x12\x0f\n\x0bROLE_VIEWER\x10\x01\x12\x0f\n\x0bROLE_FEEDER\x10\x02\x12\x11\n\rROLE_OPERATOR\x10\x03\x12\x0e\n\nROLE_ADMIN\x10\x04\x32\xe5\x02\n\rAccessService\x12T\n\x0b\x43reateToken\x12!.paretoscan.v1.CreateTokenRequest\x1a\".paretoscan.v1.CreateTokenResponse\x12Q\n\nListTokens\x12 .paretoscan.v1.ListTokensRequest\x1a!.paretoscan.v1.ListTokensResponse\x12\x46\n\x0bRevokeToken\x12!.paretoscan.v1.RevokeTokenRequest\x1a\x14.paretoscan.v1.Token\x12\x63\n\x10ListAuditEntries\x12&.paretoscan.v1.ListAuditEntriesRequest\x1a\'.paretoscan.v1.ListAuditEntriesResponseb\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1aparetoscan/v1/access.proto\x12\rparetoscan.v1\x1a\x1fgoogle/protobuf/timestamp.proto\"\x96\x02\n\x05Token\x12\x0c\n\x04name\x18\x01 \x01(\t\x12!\n\x04role\x18\x02 \x01(\x0e\x32\x13.paretoscan.v1.Role\x12/\n\x0b\x65xpire_time\x18\x03 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12/\n\x0brevoke_time\x18\x04 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12/\n\x0b\x63reate_time\x18\x05 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\r\n\x05\x63\x61ses\x18\x06 \x01(\x08\x12\x0f\n\x07regions\x18\x07 \x03(\t\x12\x0f\n\x07streams\x18\x08 \x03(\t\x12\x10\n\x03map\x18\t \x01(\tH\x00\x88\x01\x01\x42\x06\n\x04_map\"\xca\x01\n\nAuditEntry\x12\n\n\x02id\x18\x01 \x01(\x03\x12\x12\n\x05token\x18\x02 \x01(\tH\x00\x88\x01\x01\x12!\n\x04role\x18\x03 \x01(\x0e\x32\x13.paretoscan.v1.Role\x12\x0c\n\x04peer\x18\x04 \x01(\t\x12\x0e\n\x06\x61\x63tion\x18\x05 \x01(\t\x12\x0f\n\x07\x64\x65tails\x18\x06 \x01(\t\x12\x0f\n\x07refused\x18\x07 \x01(\x08\x12/\n\x0b\x63reate_time\x18\x08 \x01(\x0b\x32\x1a.google.protobuf.TimestampB\x08\n\x06_token\"9\n\x12\x43reateTokenRequest\x12#\n\x05token\x18\x01 \x01(\x0b\x32\x14.paretoscan.v1.Token\"J\n\x13\x43reateTokenResponse\x12#\n\x05token\x18\x01 \x01(\x0b\x32\x14.paretoscan.v1.Token\x12\x0e\n\x06secret\x18\x02 \x01(\t\":\n\x11ListTokensRequest\x12\x11\n\tpage_size\x18\x01 \x01(\x05\x12\x12\n\npage_token\x18\x02 \x01(\t\"S\n\x12ListTokensResponse\x12$\n\x06tokens\x18\x01 \x03(\x0b\x32\x14.paretoscan.v1.Token\x12\x17\n\x0fnext_page_token\x18\x02 \x01(\t\"\"\n\x12RevokeTokenRequest\x12\x0c\n\x04name\x18\x01 \x01(\t\"O\n\x17ListAuditEntriesRequest\x12\r\n\x05token\x18\x01 \x01(\t\x12\x11\n\tpage_size\x18\x02 \x01(\x05\x12\x12\n\npage_token\x18\x03 \x01(\t\"e\n\x18ListAuditEntriesResponse\x12\x30\n\raudit_entries\x18\x01 \x03(\x0b\x32\x19.paretoscan.v1.AuditEntry\x12\x17\n\x0fnext_page_token\x18\x02 \x01(\t*a\n\x04Role\x12\x14\n\x10ROLE_UNSPECIFIED\x10\x00\x12\x0f\n\x0bROLE_VIEWER\x10\x01\x12\x0f\n\x0bROLE_FEEDER\x10\x02\x12\x11\n\rROLE_OPERATOR\x10\x03\x12\x0e\n\nROLE_ADMIN\x10\x04\x32\xe5\x02\n\rAccessService\x12T\n\x0b\x43reateToken\x12!.paretoscan.v1.CreateTokenRequest\x1a\".paretoscan.v1.CreateTokenResponse\x12Q\n\nListTokens\x12 .paretoscan.v1.ListTokensRequest\x1a!.paretoscan.v1.ListTokensResponse\x12\x46\n\x0bRevokeToken\x12!.paretoscan.v1.RevokeTokenRequest\x1a\x14.paretoscan.v1.Token\x12\x63\n\x10ListAuditEntries\x12&.paretoscan.v1.ListAuditEntriesRequest\x1a\'.paretoscan.v1.ListAuditEntriesResponseb\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
 _builder.BuildTopDescriptorsAndMessages(DESCRIPTOR, 'paretoscan_service.v1.access_pb2', _globals)
 if not _descriptor._USE_C_DESCRIPTORS:
   DESCRIPTOR._loaded_options = None
-  _globals['_ROLE']._serialized_start=1004
-  _globals['_ROLE']._serialized_end=1101
+  _globals['_ROLE']._serialized_start=1064
+  _globals['_ROLE']._serialized_end=1161
   _globals['_TOKEN']._serialized_start=79
-  _globals['_TOKEN']._serialized_end=297
-  _globals['_AUDITENTRY']._serialized_start=300
-  _globals['_AUDITENTRY']._serialized_end=502
-  _globals['_CREATETOKENREQUEST']._serialized_start=504
-  _globals['_CREATETOKENREQUEST']._serialized_end=561
-  _globals['_CREATETOKENRESPONSE']._serialized_start=563
-  _globals['_CREATETOKENRESPONSE']._serialized_end=637
-  _globals['_LISTTOKENSREQUEST']._serialized_start=639
-  _globals['_LISTTOKENSREQUEST']._serialized_end=697
-  _globals['_LISTTOKENSRESPONSE']._serialized_start=699
-  _globals['_LISTTOKENSRESPONSE']._serialized_end=782
-  _globals['_REVOKETOKENREQUEST']._serialized_start=784
-  _globals['_REVOKETOKENREQUEST']._serialized_end=818
-  _globals['_LISTAUDITENTRIESREQUEST']._serialized_start=820
-  _globals['_LISTAUDITENTRIESREQUEST']._serialized_end=899
-  _globals['_LISTAUDITENTRIESRESPONSE']._serialized_start=901
-  _globals['_LISTAUDITENTRIESRESPONSE']._serialized_end=1002
-  _globals['_ACCESSSERVICE']._serialized_start=1104
-  _globals['_ACCESSSERVICE']._serialized_end=1461
+  _globals['_TOKEN']._serialized_end=357
+  _globals['_AUDITENTRY']._serialized_start=360
+  _globals['_AUDITENTRY']._serialized_end=562
+  _globals['_CREATETOKENREQUEST']._serialized_start=564
+  _globals['_CREATETOKENREQUEST']._serialized_end=621
+  _globals['_CREATETOKENRESPONSE']._serialized_start=623
+  _globals['_CREATETOKENRESPONSE']._serialized_end=697
+  _globals['_LISTTOKENSREQUEST']._serialized_start=699
+  _globals['_LISTTOKENSREQUEST']._serialized_end=757
+  _globals['_LISTTOKENSRESPONSE']._serialized_start=759
+  _globals['_LISTTOKENSRESPONSE']._serialized_end=842
+  _globals['_REVOKETOKENREQUEST']._serialized_start=844
+  _globals['_REVOKETOKENREQUEST']._serialized_end=878
+  _globals['_LISTAUDITENTRIESREQUEST']._serialized_start=880
+  _globals['_LISTAUDITENTRIESREQUEST']._serialized_end=959
+  _globals['_LISTAUDITENTRIESRESPONSE']._serialized_start=961
+  _globals['_LISTAUDITENTRIESRESPONSE']._serialized_end=1062
+  _globals['_ACCESSSERVICE']._serialized_start=1164
+  _globals['_ACCESSSERVICE']._serialized_end=1521
 # @@protoc_insertion_point(module_scope)

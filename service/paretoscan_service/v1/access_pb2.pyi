@@ -64,12 +64,17 @@ class Token(_message.Message):
     REVOKE_TIME_FIELD_NUMBER: _builtins.int
     CREATE_TIME_FIELD_NUMBER: _builtins.int
     CASES_FIELD_NUMBER: _builtins.int
+    REGIONS_FIELD_NUMBER: _builtins.int
+    STREAMS_FIELD_NUMBER: _builtins.int
+    MAP_FIELD_NUMBER: _builtins.int
     name: _builtins.str
     """Who or what holds it. A name is never used again."""
     role: Global___Role.ValueType
     """What it may do."""
     cases: _builtins.bool
     """Whether it may see single cases and bad rows, whatever its role. An admin always may."""
+    map: _builtins.str
+    """The map of `regions`. It need not be given if only one has them."""
     @_builtins.property
     def expire_time(self) -> _timestamp_pb2.Timestamp:
         """When it stops working. Absent if it never does."""
@@ -82,6 +87,14 @@ class Token(_message.Message):
     def create_time(self) -> _timestamp_pb2.Timestamp:
         """Output only. When it was made."""
 
+    @_builtins.property
+    def regions(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """For a viewer or an operator: the ids of the only regions whose signals, counts and cases it sees."""
+
+    @_builtins.property
+    def streams(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """The same for streams, by name. One may be a member of another."""
+
     def __init__(
         self,
         *,
@@ -91,12 +104,17 @@ class Token(_message.Message):
         revoke_time: _timestamp_pb2.Timestamp | None = ...,
         create_time: _timestamp_pb2.Timestamp | None = ...,
         cases: _builtins.bool = ...,
+        regions: _abc.Iterable[_builtins.str] | None = ...,
+        streams: _abc.Iterable[_builtins.str] | None = ...,
+        map: _builtins.str | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["create_time", b"create_time", "expire_time", b"expire_time", "revoke_time", b"revoke_time"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_map", b"_map", "create_time", b"create_time", "expire_time", b"expire_time", "map", b"map", "revoke_time", b"revoke_time"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["cases", b"cases", "create_time", b"create_time", "expire_time", b"expire_time", "name", b"name", "revoke_time", b"revoke_time", "role", b"role"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_map", b"_map", "cases", b"cases", "create_time", b"create_time", "expire_time", b"expire_time", "map", b"map", "name", b"name", "regions", b"regions", "revoke_time", b"revoke_time", "role", b"role", "streams", b"streams"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
-    def WhichOneof(self, oneof_group: _Never) -> None: ...
+    _WhichOneofReturnType__map: _TypeAlias = _typing.Literal["map"]  # noqa: Y015
+    _WhichOneofArgType__map: _TypeAlias = _typing.Literal["_map", b"_map"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__map) -> _WhichOneofReturnType__map | None: ...
 
 Global___Token: _TypeAlias = Token  # noqa: Y015
 

@@ -249,6 +249,7 @@ class Cluster(_message.Message):
     SIGNIFICANT_FIELD_NUMBER: _builtins.int
     ZONE_FIELD_NUMBER: _builtins.int
     GEOMETRY_FIELD_NUMBER: _builtins.int
+    OTHER_REGIONS_FIELD_NUMBER: _builtins.int
     run_id: _builtins.int
     """Its run."""
     job: _builtins.str
@@ -263,6 +264,12 @@ class Cluster(_message.Message):
     def zone(self) -> _results_pb2.Zone:
         """Its regions, dates and evidence."""
 
+    @_builtins.property
+    def other_regions(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """For a token that is limited to regions: the cluster's regions beyond them. If there are any, the rest of
+        this message is about the part within, but for the p-values and the verdict, which are the whole's.
+        """
+
     def __init__(
         self,
         *,
@@ -272,10 +279,11 @@ class Cluster(_message.Message):
         significant: _builtins.bool = ...,
         zone: _results_pb2.Zone | None = ...,
         geometry: _builtins.str = ...,
+        other_regions: _abc.Iterable[_builtins.str] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["zone", b"zone"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["geometry", b"geometry", "job", b"job", "rank", b"rank", "run_id", b"run_id", "significant", b"significant", "zone", b"zone"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["geometry", b"geometry", "job", b"job", "other_regions", b"other_regions", "rank", b"rank", "run_id", b"run_id", "significant", b"significant", "zone", b"zone"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

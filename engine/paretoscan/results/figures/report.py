@@ -48,7 +48,7 @@ class Report:
     """
 
     def __init__(self, result: ResultData, area: Map, hide_under: int = 0) -> None:
-        if tuple(count.region for count in result.regions) != area.ids:
+        if result.regions and tuple(count.region for count in result.regions) != area.ids:
             raise InputError("This result is of another map. Attach the map that was scanned.")
         self.result, self.area = result, area
         self.words = wording.Wording(result, area, hide_under)

@@ -121,7 +121,9 @@ class Wording:
 
     @cached_property
     def counts(self) -> dict[str, RegionCount]:
-        return {count.region: count for count in self.result.regions}
+        """All are 0 if the result has none, because they are withheld from its reader."""
+        blank = (RegionCount(region=region, observed=0, expected=0) for region in self.area.ids)
+        return {count.region: count for count in self.result.regions or blank}
 
     @cached_property
     def dates(self) -> tuple[date | None, date | None]:
@@ -143,7 +145,7 @@ class Wording:
     @property
     def detailed(self) -> bool:
         """Whether the figures of single regions and periods may be told."""
-        return self.hide_under <= 1
+        return self.hide_under <= 1 and bool(self.result.regions)
 
     @property
     def usual_criterion(self) -> bool:
@@ -223,7 +225,8 @@ class Wording:
 
     def scope(self) -> str:
         cases, dates = self.cases(self.result.total_cases), when(self.result.start_date, self.result.end_date)
-        return f"{cases.capitalize()} in {counted(len(self.area), 'region')}{dates}."
+        ground = f" in {counted(len(self.area), 'region')}" if self.result.regions else ""
+        return f"{cases.capitalize()}{ground}{dates}."
 
     def headline(self) -> str:
         whole = self.result.whole_map

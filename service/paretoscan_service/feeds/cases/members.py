@@ -59,8 +59,9 @@ class CaseList:
 
 
 def get_cluster(session: Session, run: Run, rank: int) -> Cluster:
-    if cluster := session.scalar(select(Cluster).filter_by(run_id=run.id, rank=rank)):
-        return cluster
+    for cluster in session.scalars(select(Cluster).filter_by(run_id=run.id)):
+        if cluster.rank == rank:  # A limited reader's ranks are not those of the table.
+            return cluster
     raise NotFoundError(f"Run {run.id} has no cluster {rank}. See `paretoscan runs show {run.id}`.")
 
 

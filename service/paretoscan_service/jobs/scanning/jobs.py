@@ -1,6 +1,7 @@
 """Defining, listing and deleting jobs."""
 
 from collections.abc import Collection
+from dataclasses import replace
 from datetime import datetime
 
 from sqlalchemy import delete, select
@@ -13,12 +14,14 @@ from paretoscan_service.alerts.addresses import check_address
 from paretoscan_service.alerts.heartbeats import check_heartbeat
 from paretoscan_service.definitions.errors import AlreadyExistsError, StateError
 from paretoscan_service.definitions.job_exceptions import changes, updated
+from paretoscan_service.definitions.limits import split_limits
 from paretoscan_service.definitions.options import JobOptions, check_name, without
 from paretoscan_service.feeds.members import free_name
 from paretoscan_service.feeds.streams import Given, get_stream
 from paretoscan_service.jobs.scanning import families, recipes
 from paretoscan_service.jobs.scanning.filters import is_unseen, refuse_unseen
 from paretoscan_service.jobs.scanning.plans import check_settings
+from paretoscan_service.store.access.limits import checked_limits
 from paretoscan_service.store.access.roles import ADMIN_OPTIONS, check_admin_options
 from paretoscan_service.store.database import lock_until_commit
 from paretoscan_service.store.digests import enrol
@@ -218,6 +221,8 @@ def _check_what_is_new(
         for address in getattr(definition, name):
             if address not in before.get(name, ()):
                 check_address(address, f"--{name}")
+                if limits := split_limits(address)[1]:
+                    checked_limits(session, replace(limits, map=stream.map if limits.regions else None))
     if definition.heartbeat not in (None, before.get("heartbeat")):
         check_heartbeat(definition.heartbeat or "")
 

@@ -3,6 +3,7 @@
 from datetime import UTC
 
 from paretoscan_service.client.messages import to_message, to_values
+from paretoscan_service.definitions.limits import Limits
 from paretoscan_service.server.api.handlers import Context, Handlers, paging
 from paretoscan_service.store.access import audit, tokens
 from paretoscan_service.v1 import access_pb2 as pb
@@ -13,9 +14,10 @@ class Access(Handlers, AccessServiceServicer):
     def CreateToken(self, request: pb.CreateTokenRequest, context: Context) -> pb.CreateTokenResponse:
         new = request.token
         expiry = new.expire_time.ToDatetime(UTC) if new.HasField("expire_time") else None
+        limits = Limits(tuple(new.regions), tuple(new.streams), new.map or None)
         with self.transaction() as session:
             token, secret = tokens.create_token(
-                session, new.name, to_values(new)["role"], self.now(), expiry, cases=new.cases
+                session, new.name, to_values(new)["role"], self.now(), expiry, cases=new.cases, limits=limits
             )
         return pb.CreateTokenResponse(token=to_message(pb.Token, token), secret=secret)
 

@@ -20,12 +20,13 @@ from paretoscan_service.definitions.errors import (
 from paretoscan_service.server.api.calls import CALL, Call
 from paretoscan_service.server.api.handlers import Context
 from paretoscan_service.server.api.refusals import abort, status_of
-from paretoscan_service.server.api.rights import OPEN, RIGHTS, is_audited
+from paretoscan_service.server.api.rights import OPEN, RIGHTS, WHEN_LIMITED, is_audited
 from paretoscan_service.server.api.small_counts import hide_small_counts
 from paretoscan_service.server.operations.metrics import REQUESTS
 from paretoscan_service.store.access.roles import Caller
 from paretoscan_service.store.access.tokens import bearer, identify
 from paretoscan_service.store.database import OUTAGES
+from paretoscan_service.store.limits.sessions import limited_to
 from paretoscan_service.store.runtime import Runtime
 
 log = logging.getLogger(__name__)
@@ -63,7 +64,7 @@ class Guard(grpc.ServerInterceptor):
 
     def answer(self, method: str, handler: Any, requests: Iterator[Any], context: Context) -> Any:
         """A call with one response, whether it came by gRPC or by HTTP."""
-        with self._admitted(method, context) as call:
+        with self._admitted(method, context) as call, limited_to(call.caller.limits):
             return hide_small_counts(handler.unary_unary(_read(call, requests), context), call.caller)
 
     def stream(self, method: str, handler: Any, requests: Iterator[Any], context: Context) -> Iterator[Any]:
@@ -72,13 +73,17 @@ class Guard(grpc.ServerInterceptor):
             held.enter_context(self._streams.taken())
             if method == "BacktestJob":
                 held.enter_context(self._backtests.taken())
-            if handler.request_streaming:
-                responses = handler.stream_stream(requests, context)
-            else:
-                responses = handler.unary_stream(_read(call, requests), context)
+            with limited_to(call.caller.limits):
+                if handler.request_streaming:
+                    responses = handler.stream_stream(requests, context)
+                else:
+                    responses = handler.unary_stream(_read(call, requests), context)
             if is_audited(method):
                 self._record(call)
-            for response in responses:
+            while True:
+                with limited_to(call.caller.limits):  # Between messages, the thread may serve another caller.
+                    if (response := next(responses, None)) is None:
+                        return
                 # The token may have been revoked since the stream opened.
                 yield hide_small_counts(response, self._identify(context))
 
@@ -91,7 +96,7 @@ class Guard(grpc.ServerInterceptor):
             call = Call(method, self._identify(context), context.peer())
             if method not in RIGHTS:
                 raise PermissionDeniedError(f"No role may call {method}.")
-            call.caller.require(RIGHTS[method], method)
+            call.caller.require(RIGHTS[method], method, when_limited=WHEN_LIMITED.get(method, False))
             CALL.set(call)
             yield call
         except grpc.RpcError:  # The caller left before its request had arrived.

@@ -53,4 +53,6 @@ class Handlers:
 
 
 def paging(request: Any, kept: KeptRows | None = None) -> Paging:
+    if kept and CALL.get().caller.limits:
+        kept = kept.emptied()  # A limited caller's rows are cut, so they are not shared with others.
     return Paging(request.page_size, request.page_token, kept)

@@ -12,7 +12,7 @@ _MOST_ANSWERS, _LARGEST_BYTES = 256, 2**18
 
 
 def kept_until_a_write(handler: Handler) -> Handler:
-    """For a handler that reads only its request, the tables and its caller's `hide_under`, and not the clock.
+    """For a handler that reads only its request, the tables and what its caller may see, and not the clock.
 
     Each caller gets a copy, because the guard then hides small counts in it.
     """
@@ -21,7 +21,7 @@ def kept_until_a_write(handler: Handler) -> Handler:
     def answer(self: Handlers, request: Any, context: Context) -> Any:
         snapshot, key = (
             self.runtime.database.snapshots.current(),
-            (type(request), request.SerializeToString(), self.caller.hide_under),
+            (type(request), request.SerializeToString(), self.caller.hide_under, self.caller.limits),
         )
         when, kind, encoded = self.answers.get(key, (None, None, b""))
         if snapshot is not None and when == snapshot:

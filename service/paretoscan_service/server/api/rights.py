@@ -12,10 +12,10 @@ _METHODS: dict[Right, str] = {
         "ListSignalEvents WatchSignals ListAlerts GetStatus DescribeCases"
     ),
     "feed": "ImportCounts PullCounts",
+    "respond": "AcknowledgeSignal DismissSignal AnnotateSignal AssignSignal CloseSignal",
     "operate": (
-        "AssignSignal CloseSignal ExcludeSignal "
         "AddMap CreateStream UpdateStream WithdrawImport CreateJob UpdateJob Apply BacktestJob RunJob "
-        "RepeatRun CancelRun AcknowledgeSignal DismissSignal AnnotateSignal SendTestAlert "
+        "RepeatRun CancelRun ExcludeSignal SendTestAlert "
         "ListHolds AcceptHold DiscardHold WithdrawCases"
     ),
     "cases": "ListCases ListSetAsideRows MendRows",
@@ -24,6 +24,19 @@ _METHODS: dict[Right, str] = {
     ),
 }
 RIGHTS = {method: right for right, methods in _METHODS.items() for method in methods.split()}
+
+WHEN_LIMITED = {
+    **dict.fromkeys(["ServerReflectionInfo", "GetMap", "ListMaps", "ListRegions", "GetStatus"], True),
+    **dict.fromkeys(["GetStream", "ListStreams", "GetJob", "ListJobs", "ListAlerts"], True),
+    **dict.fromkeys(["GetRun", "ListRuns", "WatchRun", "ExportReport", "ListClusters"], True),
+    **dict.fromkeys(["GetSignal", "ListSignals", "ListSignalEvents", "WatchSignals"], True),
+    **dict.fromkeys(["AcknowledgeSignal", "DismissSignal", "AnnotateSignal", "AssignSignal"], True),
+    **dict.fromkeys(["CloseSignal", "ListCases", "DescribeCases"], True),
+    **dict.fromkeys(["ListImports", "ListSetAsideRows", "MendRows"], False),  # They tell of whole files.
+}
+"""Whether a token that is limited to regions or streams may call it. One that is not listed is refused.
+
+True is right for an RPC that only reads through its session, which `store.limits` holds to those limits."""
 
 
 def is_audited(method: str) -> bool:

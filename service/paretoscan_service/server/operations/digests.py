@@ -13,12 +13,14 @@ from paretoscan_service.alerts.addresses import Message, send
 from paretoscan_service.alerts.outbox import LONGEST_SENDING
 from paretoscan_service.alerts.wording import worded
 from paretoscan_service.definitions.clock import spoken
+from paretoscan_service.definitions.limits import split_limits
 from paretoscan_service.definitions.schedules import Schedule
 from paretoscan_service.jobs.signals.events import last_event_id
 from paretoscan_service.server.operations.standings import Standing, in_a_sentence, read_standings
 from paretoscan_service.store.access.small_counts import hide_in_warnings
 from paretoscan_service.store.digests import enrol
 from paretoscan_service.store.frozen import unlock_if_frozen
+from paretoscan_service.store.limits.sessions import reading_as
 from paretoscan_service.store.runtime import Runtime
 from paretoscan_service.store.tables import Alert, Digest, Job, Signal, SignalEvent, Stream
 
@@ -65,11 +67,14 @@ def _attempt(
     runtime: Runtime, session: Session, digest: Digest, timetable: Schedule, due: datetime, now: datetime
 ) -> None:
     # The standings are read first, so that a run which they call finished has its events in this digest.
-    standings = [one for one in read_standings(session, now) if digest.address in one.job.definition.digest]
-    if not standings or (now < due + LONGEST_WAIT and any(one.state == "running" for one in standings)):
-        return
-    until = last_event_id(session)
-    verdict, lines, is_fault = _write(session, digest, standings, until, runtime.hide_under)
+    with reading_as(session, split_limits(digest.address)[1]) as reader:
+        standings = [
+            one for one in read_standings(reader, now) if digest.address in one.job.definition.digest
+        ]
+        if not standings or (now < due + LONGEST_WAIT and any(one.state == "running" for one in standings)):
+            return
+        until = last_event_id(session)
+        verdict, lines, is_fault = _write(reader, digest, standings, until, runtime.hide_under)
     title = f"paretoscan, {day(timetable.local_date(now))}: {verdict}"
     link = runtime.public_url and f"{runtime.public_url}/"
     unlock_if_frozen(session, LONGEST_SENDING)

@@ -6,11 +6,14 @@ from typing import Any
 from flask import Blueprint, abort, g, redirect, render_template, request, url_for
 from flask.typing import ResponseReturnValue
 from sqlalchemy.orm import Session
+from werkzeug import Response
 
 from paretoscan_service.definitions.errors import PermissionDeniedError, UnauthenticatedError
+from paretoscan_service.definitions.limits import NO_LIMITS
 from paretoscan_service.server.web.guards import is_secure
 from paretoscan_service.store.access import audit, tokens
 from paretoscan_service.store.access.roles import Right
+from paretoscan_service.store.limits.sessions import LIMITS
 
 RIGHTS: dict[str, Right | None] = {
     "access.sign_in": None,
@@ -27,7 +30,7 @@ RIGHTS: dict[str, Right | None] = {
     "runs.run_report": "view",
     "cases.of_signal": "cases",
     "cases.of_cluster": "cases",
-    "signals.respond": "operate",
+    "signals.respond": "respond",
     "runs.rescan": "operate",
     "runs.cancel": "operate",
     **dict.fromkeys(["jobs.job_list", "jobs.job", "streams.stream_list", "streams.stream"], "view"),
@@ -41,6 +44,15 @@ RIGHTS: dict[str, Right | None] = {
 """By endpoint. None is open to all, and a route that is not here is open to nobody.
 
 The RPCs under /api/v1/ are not here, because the API's own guard admits their callers."""
+
+WHEN_LIMITED = {
+    **dict.fromkeys(["api.description", "today.page", "streams.stream_list", "streams.stream"], True),
+    **dict.fromkeys(["signals.signal_list", "signals.signal", "signals.respond"], True),
+    **dict.fromkeys(["runs.run_list", "runs.run", "runs.progress", "runs.run_report"], True),
+    **dict.fromkeys(["jobs.job_list", "jobs.job", "cases.of_signal", "cases.of_cluster"], True),
+    "monitoring.metrics": False,
+}
+"""Whether a token that is limited to regions or streams may open it, as in `api.rights`."""
 
 _COOKIE = "paretoscan_token"
 _RESPONSES = {
@@ -69,12 +81,18 @@ def check_right() -> None:
         return
     g.caller = tokens.identify(g.runtime, offered_secret())
     try:
-        g.caller.require(right)
+        g.caller.require(right, when_limited=WHEN_LIMITED.get(request.endpoint, False))
     except PermissionDeniedError:
         if request.method == "POST" or right == "cases":
             with g.runtime.database.transaction() as session:
                 record(session, {}, refused=True)
         raise
+    LIMITS.set(g.caller.limits)
+
+
+@access.teardown_app_request
+def _lift_limits(_error: object) -> None:
+    LIMITS.set(NO_LIMITS)
 
 
 def takes_files() -> bool:
@@ -122,19 +140,25 @@ def sign_in_page(error: UnauthenticatedError) -> ResponseReturnValue:
 def sign_in() -> ResponseReturnValue:
     secret, target = request.form.get("secret", "").strip(), request.form.get("next", "")
     tokens.identify(g.runtime, secret)
+    cookie = secret and tokens.sign_in(g.runtime, secret)
     is_ours = target.isprintable() and target.startswith(
         ("/?", "/signals", "/runs", "/jobs", "/streams", "/setup")
     )
-    response = redirect(target if is_ours else url_for("today.page"), 303)
-    if secret:
-        response.set_cookie(_COOKIE, secret, httponly=True, samesite="Lax", secure=is_secure())
-    else:
-        response.delete_cookie(_COOKIE)
+    response = _signed_out(target if is_ours else url_for("today.page"))
+    if cookie:
+        response.set_cookie(_COOKIE, cookie, httponly=True, samesite="Lax", secure=is_secure())
     return response
 
 
 @access.post("/sign-out")
 def sign_out() -> ResponseReturnValue:
-    response = redirect(url_for("today.page"), 303)
-    response.delete_cookie(_COOKIE)
+    return _signed_out(url_for("today.page"))
+
+
+def _signed_out(target: str) -> Response:
+    """Ends this browser's sign-in, so that a copy of its cookie is of no use."""
+    response = redirect(target, 303)
+    if _COOKIE in request.cookies:
+        tokens.sign_out(g.runtime, request.cookies[_COOKIE])
+        response.delete_cookie(_COOKIE)
     return response

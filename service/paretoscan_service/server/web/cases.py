@@ -45,8 +45,8 @@ def about_cases(session: Session, signal: Signal) -> dict[str, Any]:
 
 def listable(session: Session, run: Run) -> list[int]:
     """The ranks of the run's clusters whose cases the caller can list."""
-    ranks = select(Cluster.rank).filter_by(run_id=run.id).order_by(Cluster.rank)
-    return list(session.scalars(ranks)) if _may_list(session, run.job) else []
+    clusters = select(Cluster).filter_by(run_id=run.id).order_by(Cluster.rank)
+    return [one.rank for one in session.scalars(clusters)] if _may_list(session, run.job) else []
 
 
 def _may_list(session: Session, job: str) -> bool:

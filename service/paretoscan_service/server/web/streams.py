@@ -43,7 +43,7 @@ def stream(name: str, error: str = "") -> str:
         periods = (
             read_curve(session, found, found.revision, found.calendar) if g.caller.hide_under <= 1 else []
         )
-        lacking = lacking_reports(session, found, periods)
+        lacking = [] if g.caller.limits else lacking_reports(session, found, periods)  # It needs all counts.
         refused = (
             select(Alert).filter_by(stream=name, kind="feed_failed").where(~Alert.occasion.contains(" hold "))
         )

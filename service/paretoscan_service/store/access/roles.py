@@ -8,20 +8,25 @@ from sqlalchemy.orm import Session
 
 from paretoscan.terms.errors import flag
 from paretoscan_service.definitions.errors import PermissionDeniedError
+from paretoscan_service.definitions.limits import NO_LIMITS, Limits
 from paretoscan_service.definitions.options import Role
 
-Right = Literal["describe", "view", "feed", "operate", "cases", "administer"]
+Right = Literal["describe", "view", "feed", "respond", "operate", "cases", "administer"]
 
 HOLDERS: dict[Right, tuple[Role, ...]] = {
     "describe": ("viewer", "feeder", "operator", "admin"),
     "view": ("viewer", "operator", "admin"),
     "feed": ("feeder", "operator", "admin"),
+    "respond": ("operator", "admin"),
     "operate": ("operator", "admin"),
     "cases": ("admin",),
     "administer": ("admin",),
 }
 """`describe` covers maps and streams, which a feeder needs. `view` covers everything else that is read,
 but single cases. Any token can be given `cases` beside its role."""
+
+WITHIN_LIMITS: tuple[Right, ...] = ("describe", "view", "respond", "cases")
+"""The only rights that a token keeps when it is limited to regions or streams."""
 
 ADMIN_OPTIONS = ("inbox", "url", "header", "sql_url", "query", "notify", "heartbeat", "digest")
 """The options that make the daemon read from somewhere, or write to somewhere."""
@@ -35,11 +40,19 @@ class Caller:
     hide_under: int = 0
     """Counts from 1 to just under this are hidden from the caller."""
     cases: bool = False
+    limits: Limits = NO_LIMITS
 
     def may(self, right: Right) -> bool:
+        if self.limits and right not in WITHIN_LIMITS:
+            return False
         return self.role in HOLDERS[right] or (right == "cases" and self.cases)
 
-    def require(self, right: Right, what: str = "This") -> None:
+    def require(self, right: Right, what: str = "This", *, when_limited: bool = False) -> None:
+        """`when_limited` says that it is open to a token that is limited to regions or streams."""
+        if self.limits and not (when_limited and right in WITHIN_LIMITS):
+            raise PermissionDeniedError(
+                f'{what} is not open to the token "{self.token}", which is limited to {self.limits}.'
+            )
         if right == "cases" and not self.may(right):
             raise PermissionDeniedError(
                 f'{what} needs the right to see cases, which the token "{self.token}" lacks. An admin can '

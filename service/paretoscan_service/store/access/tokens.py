@@ -1,24 +1,28 @@
-"""Making, revoking and recognising tokens."""
+"""Making, revoking and recognising tokens, and the sign-ins that stand for them in a browser."""
 
 import hashlib
 import secrets
-from datetime import datetime
+from datetime import datetime, timedelta
 from typing import get_args
 
-from sqlalchemy import or_, select
+from sqlalchemy import delete, or_, select
 from sqlalchemy.orm import Session
 
 from paretoscan.terms.errors import InputError
 from paretoscan_service.definitions.clock import spoken
 from paretoscan_service.definitions.errors import AlreadyExistsError, NotFoundError, UnauthenticatedError
+from paretoscan_service.definitions.limits import NO_LIMITS, Limits
 from paretoscan_service.definitions.options import Role, check_name
+from paretoscan_service.store.access.limits import checked_limits
 from paretoscan_service.store.access.roles import Caller
 from paretoscan_service.store.database import lock_until_commit
 from paretoscan_service.store.paging import FIRST_PAGE, Page, Paging, read_page
 from paretoscan_service.store.runtime import Runtime
-from paretoscan_service.store.tables import Token
+from paretoscan_service.store.tables import SignIn, Token
 
 _PREFIX = "paretoscan_"  # So that scanners of leaked secrets can find one.
+_SIGN_IN_PREFIX = f"{_PREFIX}sign_in."
+LONGEST_SIGN_IN = timedelta(days=30)
 
 
 def identify(runtime: Runtime, secret: str | None) -> Caller:
@@ -28,7 +32,12 @@ def identify(runtime: Runtime, secret: str | None) -> Caller:
             raise UnauthenticatedError("This daemon needs a token. A command takes it from PARETOSCAN_TOKEN.")
         return Caller("admin")
     with runtime.database.transaction() as session:
-        token = session.scalar(select(Token).filter_by(digest=_digest(secret)))
+        if secret.startswith(_SIGN_IN_PREFIX):
+            live = SignIn.digest == _digest(secret), SignIn.expire_time > runtime.clock()
+            if not (token := session.scalar(select(Token).join(SignIn).where(*live))):
+                raise UnauthenticatedError("This sign-in has ended. Sign in again.")
+        else:
+            token = session.scalar(select(Token).filter_by(digest=_digest(secret)))
     if token is None:
         raise UnauthenticatedError("This token is not known here. Check that it was copied whole.")
     if token.revoke_time:
@@ -38,7 +47,25 @@ def identify(runtime: Runtime, secret: str | None) -> Caller:
             f'The token "{token.name}" expired on {spoken(token.expire_time)}. Ask an admin for another.'
         )
     hide_under = runtime.hide_under if token.role == "viewer" and not token.cases else 0
-    return Caller(token.role, token.name, hide_under, token.cases)
+    limits = Limits(tuple(token.regions), tuple(token.streams), token.map)
+    return Caller(token.role, token.name, hide_under, token.cases, limits)
+
+
+def sign_in(runtime: Runtime, secret: str) -> str:
+    """A new secret for a cookie, which stands for a token until `sign_out`."""
+    if secret.startswith(_SIGN_IN_PREFIX):  # Else a copied cookie could be renewed, and outlive signing out.
+        raise UnauthenticatedError("This is a browser's cookie. Sign in with the token itself.")
+    name, now = identify(runtime, secret).token, runtime.clock()
+    cookie = _SIGN_IN_PREFIX + secrets.token_urlsafe(32)
+    with runtime.database.transaction() as session:
+        session.execute(delete(SignIn).where(SignIn.expire_time <= now))
+        session.add(SignIn(digest=_digest(cookie), token=name, expire_time=now + LONGEST_SIGN_IN))
+    return cookie
+
+
+def sign_out(runtime: Runtime, cookie: str) -> None:
+    with runtime.database.transaction() as session:
+        session.execute(delete(SignIn).filter_by(digest=_digest(cookie)))
 
 
 def bearer(authorization: str | None) -> str | None:
@@ -55,6 +82,7 @@ def create_token(
     expire_time: datetime | None = None,
     *,
     cases: bool = False,
+    limits: Limits = NO_LIMITS,
 ) -> tuple[Token, str]:
     """A token and its secret, which is not stored and cannot be shown again."""
     check_name("token", name)
@@ -62,6 +90,9 @@ def create_token(
         raise InputError(f"A token needs a role: {', '.join(get_args(Role))}.")
     if expire_time and expire_time <= now:
         raise InputError("The token would have expired already. Give a later time.")
+    if limits and role not in ("viewer", "operator"):
+        raise InputError("Only a viewer or an operator can be limited to regions or streams.")
+    limits = checked_limits(session, limits)
     lock_until_commit(session, f"token {name}")
     if session.get(Token, name):
         raise AlreadyExistsError(
@@ -71,6 +102,7 @@ def create_token(
     token = Token(
         name=name, role=role, cases=cases, digest=_digest(secret), create_time=now, expire_time=expire_time
     )
+    token.regions, token.streams, token.map = list(limits.regions), list(limits.streams), limits.map
     session.add(token)
     return token, secret
 

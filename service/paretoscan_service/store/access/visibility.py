@@ -122,7 +122,7 @@ FIELDS: dict[str, dict[str, Rule]] = {
         shown, "signals_per_year score signals periods periods_left_out end_date period shared_by"
     ),
     "Zone": _ZONE,
-    "Cluster": {**_ZONE, **_fields(shown, "run_id job rank zone geometry")},
+    "Cluster": {**_ZONE, **_fields(shown, "run_id job rank zone geometry other_regions")},
     "ListJobsResponse": _fields(shown, "jobs next_page_token"),
     "ListRunsResponse": _fields(shown, "runs next_page_token"),
     "ListClustersResponse": _fields(shown, "clusters next_page_token"),
@@ -142,7 +142,7 @@ FIELDS: dict[str, dict[str, Rule]] = {
     },
     "SignalNews": {
         **_fields(shown, "about signal_id news disease cluster history_periods earlier days_since names"),
-        "split_from": shown,
+        **_fields(shown, "split_from other_regions"),
         "warnings": worded,
     },
     "Fault": {**_fields(shown, "about job"), "reason": error},
@@ -171,7 +171,7 @@ SHOWN_WHOLE = {
     *("Case", "Member", "Difference", "SetAsideRow"),  # They need the right to see cases.
     *("Row", "Standing", "Record", "Tally"),  # The console's too. They hold no count that is hidden.
     *("FeedStale", "StreamsAdded", "ValuesSilent", "RegionsSilent"),  # Alerts that tell only names and dates
-    *("Caller", "Page", "Field"),  # The console's own
+    *("Caller", "Limits", "Page", "Field"),  # The console's own
     *("Report", "Wording", "Choropleths"),  # They are made from a result that has been through the rules.
 }
 

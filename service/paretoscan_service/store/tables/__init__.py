@@ -1,6 +1,6 @@
 """The schema, one module for each subject. Importing this package declares every table."""
 
-from paretoscan_service.store.tables.access import AuditEntry, Token
+from paretoscan_service.store.tables.access import AuditEntry, SignIn, Token
 from paretoscan_service.store.tables.base import Base
 from paretoscan_service.store.tables.cases import Case, SetAsideRow
 from paretoscan_service.store.tables.history import EarlierScan, FamilyThreshold
@@ -32,6 +32,7 @@ __all__ = [
     "Run",
     "RunResult",
     "SetAsideRow",
+    "SignIn",
     "Signal",
     "SignalEvent",
     "Stream",

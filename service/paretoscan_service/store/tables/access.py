@@ -1,9 +1,9 @@
-"""Tokens and the audit log."""
+"""Tokens, sign-ins and the audit log."""
 
 from datetime import datetime
 from typing import get_args
 
-from sqlalchemy import Index, Text
+from sqlalchemy import ForeignKey, Index, Text
 from sqlalchemy.orm import Mapped, mapped_column
 
 from paretoscan_service.definitions.options import Role
@@ -20,10 +20,24 @@ class Token(Base):
     role: Mapped[Role] = mapped_column(Text)
     cases: Mapped[bool] = mapped_column(default=False, server_default="false")
     """Whether it may see single cases, which no role but admin may by itself."""
+    regions: Mapped[list[str]] = mapped_column(default=list, server_default="{}")
+    streams: Mapped[list[str]] = mapped_column(default=list, server_default="{}")
+    map: Mapped[str | None]
+    """With `regions` and `streams`, its `Limits`."""
     digest: Mapped[str] = mapped_column(unique=True)
     create_time: Mapped[datetime]
     expire_time: Mapped[datetime | None]
     revoke_time: Mapped[datetime | None]
+
+
+class SignIn(Base):
+    """A browser that has signed in to the console. Its cookie holds a secret that stands for the token."""
+
+    __tablename__ = "sign_ins"
+
+    digest: Mapped[str] = mapped_column(primary_key=True)
+    token: Mapped[str] = mapped_column(ForeignKey("tokens.name"))
+    expire_time: Mapped[datetime]
 
 
 class AuditEntry(Base):

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from typing import Any
 from uuid import UUID
 
-from sqlalchemy import CheckConstraint, ForeignKey, Index, UniqueConstraint, text
+from sqlalchemy import CheckConstraint, ForeignKey, Index, UniqueConstraint, inspect, text
 from sqlalchemy.dialects.postgresql import JSONB
 from sqlalchemy.orm import Mapped, mapped_column, relationship, validates
 
@@ -203,3 +203,8 @@ class Cluster(Shaped, Base):
     watch: Mapped[bool] = mapped_column(server_default="false")
     start_date: Mapped[dt.date]
     end_date: Mapped[dt.date]
+
+    @property
+    def other_regions(self) -> list[str]:
+        """Those that were cut from it, because they lie beyond its reader's limits."""
+        return list(inspect(self).info.get("other_regions", ()))

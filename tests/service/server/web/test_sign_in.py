@@ -28,7 +28,18 @@ def test_signing_in_leads_to_the_page_that_was_asked_for_until_signing_out(conso
     assert sign_in("viewer").location == "/runs"
     assert console.http.get_cookie("paretoscan_token").http_only
     assert "a-viewer, viewer" in console.page("/runs").text
+    copy = console.http.get_cookie("paretoscan_token").value
+    assert console.http.post("/sign-in", data=console.form("/runs") | {"secret": copy}).status_code == 401
     assert "Sign in" in console.send("/runs", "/sign-out", 401).text
+    console.http.set_cookie("paretoscan_token", copy)
+    assert "This sign-in has ended" in console.page("/runs", 401).text
+    assert console.http.get("/api/v1/runs").status_code == 401
+
+
+def test_a_sign_in_ends_by_itself(site, console, sign_in):
+    sign_in("viewer")
+    site.now += tokens.LONGEST_SIGN_IN
+    assert "This sign-in has ended" in console.page("/runs", 401).text
 
 
 @pytest.mark.parametrize(
