@@ -19,7 +19,7 @@ def by_value(given: Any) -> Any:
     if isinstance(given, Mapping):
         for value, own in given.items():
             found[value] = list(
-                _texts(own) if isinstance(own, Mapping) else [own] if isinstance(own, str) else own
+                as_texts(own) if isinstance(own, Mapping) else [own] if isinstance(own, str) else own
             )
         return found
     for text in [given] if isinstance(given, str) else given:
@@ -34,7 +34,7 @@ def changes(texts: Sequence[str], *groups: type[Options]) -> list[dict[str, Any]
     """What some exceptions set, for each group of options. None stands for a return to the default."""
     found: list[dict[str, Any]] = [{} for _ in groups]
     for text in texts:
-        name, (_, equals, setting) = _option(text), text.partition("=")
+        name, (_, equals, setting) = option_of(text), text.partition("=")
         at = next((at for at, group in enumerate(groups) if name in group.model_fields), None)
         if at is None or name in _OF_THE_FAMILY:
             raise InputError(
@@ -52,23 +52,24 @@ def updated(old: Mapping[str, Sequence[str]], new: Mapping[str, Sequence[str]]) 
     """The options that `new` does not name are kept. A value for which it names none loses its exceptions."""
     found = {value: list(texts) for value, texts in old.items()}
     for value, texts in new.items():
-        kept = [text for text in found.pop(value, ()) if _option(text) not in map(_option, texts)]
+        kept = [text for text in found.pop(value, ()) if option_of(text) not in map(option_of, texts)]
         if texts:
             found[value] = [*kept, *texts]
     return found
 
 
-def _option(text: str) -> str:
+def option_of(text: str) -> str:
     key = text.partition("=")[0].strip("- ")
     return _SPELLINGS.get(key, key.replace("-", "_"))
 
 
-def _texts(options: Mapping[str, Any]) -> Iterator[str]:
+def as_texts(options: Mapping[str, Any]) -> Iterator[str]:
     for name, value in options.items():
         if isinstance(value, Mapping):
             value = [f"{key}={one}" for key, kept in value.items() for one in _listed(kept)]
         yield from (
-            f"{name}={str(one).lower() if isinstance(one, bool) else one}" for one in _listed(value) or [""]
+            f"{name}={str(one).lower() if isinstance(one, bool) else one}"
+            for one in _listed(() if value is None else value) or [""]
         )
 
 

@@ -13,10 +13,10 @@ from paretoscan_service.alerts import announce
 from paretoscan_service.alerts.addresses import check_address
 from paretoscan_service.alerts.heartbeats import check_heartbeat
 from paretoscan_service.definitions.errors import AlreadyExistsError, StateError
-from paretoscan_service.definitions.job_exceptions import changes, updated
+from paretoscan_service.definitions.job_exceptions import as_texts, changes, option_of, updated
 from paretoscan_service.definitions.limits import split_limits
 from paretoscan_service.definitions.options import JobOptions, check_name, without
-from paretoscan_service.feeds.members import free_name
+from paretoscan_service.feeds.members import free_name, slug
 from paretoscan_service.feeds.streams import Given, get_stream
 from paretoscan_service.jobs.scanning import families, recipes
 from paretoscan_service.jobs.scanning.filters import is_unseen, refuse_unseen
@@ -73,6 +73,33 @@ def update_job(
         changed = Settings(**kept_settings).changed(**settings).given()
     define_job(session, job, merged, changed, now)
     return job
+
+
+def edit_job(session: Session, job: Job, values: Given, now: datetime) -> None:
+    """Change options and settings together, with None for a default. A member gets them as exceptions."""
+    if job.family is None:
+        given = {name: value for name, value in values.items() if value is not None}
+        options = {name: given.pop(name) for name in JobOptions.model_fields if name in given}
+        update_job(session, job.name, options, given, now, [name for name in values if values[name] is None])
+        return
+    family = get_job(session, job.family, lock=True)
+    key, exceptions = families.exception_key(session, job), {}
+    for spelling, texts in family.definition.exception.items():
+        is_own = key in (spelling, slug(spelling))
+        exceptions[spelling] = [text for text in texts if not (is_own and option_of(text) in values)]
+    own = {name: value for name, value in values.items() if not _is_inherited(family, name, value)}
+    exceptions[key] = [*exceptions.get(key, ()), *as_texts(own)]
+    options = {**family.options, "exception": {key: texts for key, texts in exceptions.items() if texts}}
+    define_job(session, family, options, family.settings, now)
+
+
+def _is_inherited(family: Job, name: str, value: object) -> bool:
+    """Whether a member has this value with no exception. Under `--each`, another exception may intervene."""
+    if family.definition.each:
+        return False
+    inherited = (family.options | family.settings).get(name)
+    whole = int(inherited) if isinstance(inherited, float) and inherited.is_integer() else inherited
+    return list(as_texts({name: value})) == list(as_texts({name: whole}))
 
 
 def define_job(session: Session, job: Job, options: Given, settings: Given, now: datetime) -> None:

@@ -18,11 +18,8 @@ from paretoscan.terms.errors import InputError, counted
 from paretoscan.terms.notices import Notice
 from paretoscan.terms.settings.fields import Exclusion
 from paretoscan_service.definitions.errors import StateError
-from paretoscan_service.definitions.job_exceptions import changes
-from paretoscan_service.definitions.options import JobOptions
 from paretoscan_service.feeds.streams import get_stream
-from paretoscan_service.jobs.scanning.families import exception_key
-from paretoscan_service.jobs.scanning.jobs import update_job
+from paretoscan_service.jobs.scanning.jobs import edit_job
 from paretoscan_service.jobs.scanning.plans import calendar_of
 from paretoscan_service.jobs.scanning.runs import get_run
 from paretoscan_service.jobs.signals.events import lock_signals, record_event
@@ -198,18 +195,9 @@ def locked_job(session: Session, name: str) -> Job:
 def _set_exclusions(
     session: Session, job: Job, setting: str, exclusions: Sequence[Exclusion], now: datetime
 ) -> None:
-    """A member of a family gets them as an exception, because its family defines it."""
     unique = {spelled(one): one for one in exclusions}
-    if unique.keys() == set(map(spelled, exclusions_of(job, setting))):
-        return
-    if job.family is None:
-        update_job(session, job.name, {}, {setting: list(unique.values())}, now)
-        return
-    others = get_job(session, job.family, lock=True).definition.exception
-    key = exception_key(session, job)
-    kept = [text for text in others.get(key, ()) if setting not in changes([text], JobOptions, Settings)[1]]
-    own = [*kept, *(f"{setting}={text}" for text in unique or [""])]
-    update_job(session, job.family, {"exception": {key: own}}, {}, now)
+    if unique.keys() != set(map(spelled, exclusions_of(job, setting))):
+        edit_job(session, job, {setting: list(unique if job.family else unique.values())}, now)
 
 
 def _holds(outer: Exclusion, inner: Exclusion) -> bool:

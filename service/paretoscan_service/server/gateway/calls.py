@@ -35,16 +35,24 @@ class Gateway:
 
     def call(self, method: Any, read: Callable[[], Any], secret: str | None, peer: str) -> Any:
         """`read` gives the request. It is called only once the caller has been admitted."""
-        context: Any = _Context(secret, peer, math.inf)
+        context: Any = _Context(secret, peer, lambda: True)
         return self._guard.answer(method.name, self._handler(method), _lazily(read), context)
 
-    def stream(self, method: Any, read: Callable[[], Any], secret: str | None, peer: str) -> Iterator[Any]:
+    def stream(
+        self,
+        method: Any,
+        read: Callable[[], Any],
+        secret: str | None,
+        peer: str,
+        wanted: Callable[[], bool] = lambda: True,
+    ) -> Iterator[Any]:
+        """The handler is stopped once it is no longer `wanted`."""
         if not self._streams.acquire(blocking=False):
             message = f"The daemon has {MOST_STREAMS} open HTTP streams already. Try again when one ends."
             raise RefusedError(grpc.StatusCode.RESOURCE_EXHAUSTED, "OVER_LIMIT", message)
         try:
-            seconds = WATCH_SECONDS if method.name.startswith("Watch") else math.inf
-            context: Any = _Context(secret, peer, time.monotonic() + seconds)
+            deadline = time.monotonic() + (WATCH_SECONDS if method.name.startswith("Watch") else math.inf)
+            context: Any = _Context(secret, peer, lambda: wanted() and time.monotonic() < deadline)
             yield from self._guard.stream(method.name, self._handler(method), _lazily(read), context)
         finally:
             self._streams.release()
@@ -63,17 +71,14 @@ def _lazily(read: Callable[[], Any]) -> Iterator[Any]:
 class _Context:
     """As much of gRPC's `ServicerContext` as the guard and the handlers use."""
 
-    def __init__(self, secret: str | None, peer: str, deadline: float) -> None:
-        self._secret, self._peer, self._deadline = secret, peer, deadline
+    def __init__(self, secret: str | None, peer: str, is_active: Callable[[], bool]) -> None:
+        self._secret, self._peer, self.is_active = secret, peer, is_active
 
     def invocation_metadata(self) -> list[tuple[str, str]]:
         return [("authorization", f"Bearer {self._secret}")] if self._secret else []
 
     def peer(self) -> str:
         return self._peer
-
-    def is_active(self) -> bool:
-        return time.monotonic() < self._deadline
 
     def abort_with_status(self, status: Any) -> NoReturn:
         ((_, packed),) = status.trailing_metadata

@@ -42,6 +42,8 @@ from paretoscan_service.server.web.signals import signals
 from paretoscan_service.server.web.small_counts import HidingEnvironment
 from paretoscan_service.server.web.streams import streams
 from paretoscan_service.server.web.today import today
+from paretoscan_service.server.web.trials import Trials
+from paretoscan_service.store.access.roles import ADMIN_OPTIONS
 from paretoscan_service.store.database import OUTAGES
 from paretoscan_service.store.jobs import get_job
 from paretoscan_service.store.runtime import Runtime
@@ -77,6 +79,7 @@ def create_app(runtime: Runtime, hosts: Collection[str] = (), guard: Guard | Non
         f" {runtime.tiles.origin}" if runtime.tiles else ""
     )  # It ends with its images' sources.
     gateway = Gateway(runtime, guard or Guard(runtime))
+    trials = Trials()
     app.jinja_environment = HidingEnvironment
     app.jinja_options = {"undefined": jinja2.StrictUndefined, "trim_blocks": True, "lstrip_blocks": True}
     app.jinja_env.globals.update(
@@ -88,12 +91,14 @@ def create_app(runtime: Runtime, hosts: Collection[str] = (), guard: Guard | Non
         ago=_ago,
         zone_of=_zone_of,
         outcomes=OUTCOMES,
+        admin_options=ADMIN_OPTIONS,
         form_token=guards.form_token,
     )
 
     @app.before_request
     def admit() -> None:
         g.runtime, g.gateway, g.now, g.caller = runtime, gateway, runtime.clock(), None
+        g.trials = trials
         guards.check_host(hosts)
         if _is_api():
             guards.check_program()

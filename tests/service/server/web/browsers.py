@@ -1,6 +1,7 @@
 """Headless Chromium, for the tests that need a real browser."""
 
 import os
+import re
 import shutil
 from contextlib import contextmanager
 
@@ -33,7 +34,9 @@ def watched_page(browser, *places):
     page, faults = browser.new_page(), []
     page.on(
         "console",
-        lambda said: said.type == "error" and "status of 400" not in said.text and faults.append(said.text),
+        lambda said: (
+            said.type == "error" and not re.search("status of 40[09]", said.text) and faults.append(said.text)
+        ),
     )
     page.on("pageerror", lambda error: faults.append(error))
     page.on("request", lambda sent: sent.url.startswith((*places, "file:")) or faults.append(sent.url))

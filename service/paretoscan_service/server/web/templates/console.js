@@ -1,5 +1,5 @@
 
-// A run's page follows its progress, and loads again when its state changes.
+// The page of a run or a backtest follows its progress, and loads again when its state changes.
 const watched = document.querySelector("[data-progress]");
 const watch = async () => {
   try {
@@ -7,7 +7,7 @@ const watch = async () => {
     const run = response.status < 400 || response.status >= 500 ? await response.json() : {};
     if (run.state !== watched.dataset.state) return location.reload();
     if (run.total) Object.assign(watched.querySelector("progress"), { max: run.total, value: run.done });
-    watched.querySelector("p").textContent = "This page shows the result when it is ready.";
+    watched.querySelector("p").textContent = run.progress ?? "This page shows the result when it is ready.";
   } catch {
     watched.querySelector("p").textContent = "The daemon is not answering. This page keeps trying.";
   }
