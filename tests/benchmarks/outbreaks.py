@@ -13,9 +13,9 @@ from paretoscan.terms.maps import unit_vectors
 from tests import datasets
 
 WEEKLY = ("salmonella", "campylobacter", "hepatitis-a", "hepatitis-e", "pertussis", "measles")
-_GROWTH = np.array([1, 2, 3]) / 6
+_GROWTH = np.array([1, 2, 3])
 _AROUND = 7
-"""An outbreak's noise is measured over so many steps on each side of it."""
+"""An outbreak's noise is measured over so many periods on each side of it."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,21 +88,31 @@ def winding_zone(area, centre, generator):
     return np.array(path)
 
 
-def draw_outbreaks(stream, count, zone=round_zone, seed=1, growth=_GROWTH):
-    """Each has 6 cases and 9 times its zone's noise, in three steps that grow."""
-    generator, totals, step = np.random.default_rng(seed), stream.cases.sum(axis=0), stream.step
-    for _ in range(count):
-        start = int(generator.integers(stream.history, len(stream.cases) - 3 * step + 1))
+def draw_outbreaks(stream, count, seed=1):
+    """Each has 6 cases and 9 times its zone's noise. Half lie in a round zone, and half in a winding one.
+
+    A third grow over three periods, a third keep an even rate for 8 to 16, and a third fall in one.
+    """
+    generator, totals = np.random.default_rng(seed), stream.cases.sum(axis=0)
+    for number in range(count):
+        curve = [_GROWTH, np.ones(generator.integers(8, 17)), np.ones(1)][number % 3]
+        start = int(generator.integers(stream.history, len(stream.cases) - len(curve) + 1))
         centre = generator.choice(len(totals), p=np.sqrt(totals) / np.sqrt(totals).sum())
-        regions = zone(stream.area, centre, generator)
-        around = stream.cases[max(start - _AROUND * step, 0) : start + (_AROUND + 1) * step]
-        own, whole = (
-            table[: len(table) // step * step].reshape(-1, step).sum(axis=1)
-            for table in (around[:, regions].sum(axis=1), around.sum(axis=1))
-        )
+        regions = (round_zone, winding_zone)[number % 2](stream.area, centre, generator)
+        around = stream.cases[max(start - _AROUND, 0) : start + _AROUND + 1]
+        own, whole = around[:, regions].sum(axis=1), around.sum(axis=1)
         errors = own - whole * own.sum() / max(whole.sum(), 1)
         noise = np.sqrt(max(np.mean(errors**2), own.mean()))
-        means = (6 + 9 * noise) * np.outer(
-            np.repeat(growth, step) / step, totals[regions] / totals[regions].sum()
-        )
+        means = (6 + 9 * noise) * np.outer(curve / curve.sum(), totals[regions] / totals[regions].sum())
         yield Outbreak(start, regions, generator.poisson(means))
+
+
+@cache
+def episodes(name):
+    """The model-labelled episodes of a German stream, each with a set of regions and its weeks' excess."""
+    table = pd.read_csv(
+        datasets.DATA / "germany/hindsight.csv", dtype={"regions": str}, parse_dates=["first_week", "last_week"]
+    )
+    table["regions"] = table["regions"].str.split().map(set)
+    table["weekly_excess"] = table["weekly_excess"].map(lambda text: np.array(str(text).split(), float))
+    return table[table["stream"] == name]
