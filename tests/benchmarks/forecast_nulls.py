@@ -9,12 +9,12 @@ from dataclasses import replace
 
 import numpy as np
 import pandas as pd
+from tests.benchmarks.detection import YEARS
 
 import paretoscan
 from paretoscan.models.study.tidy import tidy
 from paretoscan.search.choice import sample_null
 from tests import datasets
-from tests.benchmarks.detection import YEARS
 from tests.benchmarks.outbreaks import WEEKLY, read_stream
 from tests.benchmarks.reporting import print_head, print_row
 from tests.engine import toys

@@ -111,7 +111,9 @@ def draw_outbreaks(stream, count, seed=1):
 def episodes(name):
     """The model-labelled episodes of a German stream, each with a set of regions and its weeks' excess."""
     table = pd.read_csv(
-        datasets.DATA / "germany/hindsight.csv", dtype={"regions": str}, parse_dates=["first_week", "last_week"]
+        datasets.DATA / "germany/hindsight.csv",
+        dtype={"regions": str},
+        parse_dates=["first_week", "last_week"],
     )
     table["regions"] = table["regions"].str.split().map(set)
     table["weekly_excess"] = table["weekly_excess"].map(lambda text: np.array(str(text).split(), float))

@@ -7,7 +7,7 @@ import argparse
 
 import numpy as np
 
-from paretoscan.detectors.zones.lone_regions import observe
+from paretoscan.detectors.zones.observation import observe
 from paretoscan.scanning.pipeline import Pipeline
 from tests.benchmarks.outbreaks import WEEKLY, draw_outbreaks, episodes, read_stream
 from tests.benchmarks.reporting import print_head, print_row
@@ -20,7 +20,9 @@ def clusters(stream, model, last):
     """Of the scan that ends with week `last`, lazily: each one's score, regions and number of weeks."""
     rows, (first_day, last_day) = stream.rows(last, 156)
     dates = {"start_date": first_day, "end_date": last_day, "period": "week", "week_start": "monday"}
-    pipeline = Pipeline(stream.area, population=stream.baseline["population"], model=model, workers=1, **dates)
+    pipeline = Pipeline(
+        stream.area, population=stream.baseline["population"], model=model, workers=1, **dates
+    )
     scene = pipeline.scene(rows, None, [(first_day, last_day)])
     if not scene.study.total:
         return

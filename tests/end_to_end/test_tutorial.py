@@ -25,7 +25,7 @@ def test_the_tutorials_commands_do_what_it_says(live, tmp_path):
     )
     assert done.returncode == 0, done.stderr
     assert "1: C3, C4, D4, D5\n" in done.stdout
-    assert "It is the recommended job: --model forecast" in done.stdout
+    assert "It is the recommended job: --model baseline" in done.stdout
     assert "Signals a year" in (tmp_path / "backtest.html").read_text()
     assert done.stdout.endswith('job diarrhoea: changed\n  notify: the default -> ["${ALERTS_URL}"]\n')
     (signal,) = json.loads((tmp_path / "signals.geojson").read_text())["features"]

@@ -2,12 +2,14 @@
 
 from paretoscan.detectors.interface import Detector
 from paretoscan.detectors.scene import Scene
-from paretoscan.detectors.whole_map import WholeMap
+from paretoscan.detectors.whole_map.recent_level import RecentLevel
+from paretoscan.detectors.whole_map.seasons import Seasons
 from paretoscan.detectors.zones import Zones
 
 DETECTORS: tuple[type[Detector], ...] = (
     Zones,
-    WholeMap,
+    RecentLevel,
+    Seasons,
 )
 """In the order in which they look. Each is told what those before it found."""
 

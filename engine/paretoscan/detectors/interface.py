@@ -1,11 +1,12 @@
 """What a scan may ask of a detector."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from datetime import date
 
 from paretoscan.detectors.scene import Scene
 from paretoscan.results.records import Cluster, ResultData
-from paretoscan.results.subjects import Peak
+from paretoscan.results.subjects import Peak, Subject
 
 
 class Detector(ABC):
@@ -33,3 +34,15 @@ class Detector(ABC):
     def may_signal(self, finding: Cluster) -> bool:
         """Whether a finding meets the detector's own conditions. The budget decides the rest."""
         return True
+
+    def follows(self, subject: Subject) -> bool:
+        """Whether it can count a signal on this subject from its start, by `since`."""
+        return False
+
+    def usual(self, subject: Subject) -> dict[str, float]:
+        """What a signal must remember of tonight's baseline, by region, to be judged against it later."""
+        return {}
+
+    def since(self, subject: Subject, start: date, usual: Mapping[str, float]) -> Cluster | None:
+        """The subject's counts from a day to tonight, with a `series`. None if they cannot be judged."""
+        raise NotImplementedError

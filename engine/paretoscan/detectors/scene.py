@@ -10,8 +10,7 @@ from paretoscan.models.interface import Model
 from paretoscan.models.settings import Settings
 from paretoscan.models.study.expectation import Study
 from paretoscan.models.study.tidy import Rows
-from paretoscan.models.study.timeline import Delivered
-from paretoscan.models.study.totals import EarlierTotals
+from paretoscan.models.study.timeline import Delivered, EarlierTotals
 from paretoscan.search.choice import make_method
 from paretoscan.search.problem import Method, Tick, make_problem
 from paretoscan.search.significance.nulls import NullSource, key_parts
@@ -52,7 +51,9 @@ class Scene:
     @cached_property
     def study(self) -> Study:
         """The cases by period and region, beside what the model expects of them."""
-        return make_study(self.area, self.cases, self.tables, self.model, self.delivered, self.left_out)
+        return make_study(
+            self.area, self.cases, self.tables, self.model, self.delivered, self.left_out, self.earlier_totals
+        )
 
     @cached_property
     def method(self) -> Method:

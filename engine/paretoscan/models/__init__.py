@@ -12,6 +12,7 @@ MODELS = {
     "poisson": "a population",
     "bernoulli": "controls",
     "permutation": "dates",
+    "baseline": "dated cases",
     "forecast": "a history of dated cases",
     "uniform": "dates",
     "trend": "a population and dates",

@@ -11,7 +11,7 @@ from paretoscan.models.study.evidence import Evidence
 from paretoscan.models.study.expectation import Study
 from paretoscan.models.study.strata import keep_only
 from paretoscan.models.study.tidy import Rows
-from paretoscan.models.study.timeline import Delivered, Timeline, make_timeline, make_windows
+from paretoscan.models.study.timeline import Delivered, EarlierTotals, Timeline, make_timeline, make_windows
 from paretoscan.models.study.unreported import gap_warning, gaps_of, with_absence
 from paretoscan.terms.errors import InputError, listed
 from paretoscan.terms.maps import Map
@@ -42,6 +42,7 @@ def make_study(
     model: Model,
     delivered: Delivered = (),
     without: np.ndarray | None = None,
+    earlier_totals: EarlierTotals | None = None,
 ) -> Study:
     """`without` marks regions whose rows are left out of every table, as a sequential scan asks."""
     settings, used = model.settings, model.tables(baseline)
@@ -57,7 +58,15 @@ def make_study(
     check_baseline({kind: tables[kind] for kind in used}, model)
     tables = model.arrange(tables)
     windows, searched = checked_windows(area, timeline, model)
-    evidence = Evidence(area, settings, tables, timeline, searched, model.strata(tables, warnings))
+    evidence = Evidence(
+        area,
+        settings,
+        tables,
+        timeline,
+        searched,
+        model.strata(tables, warnings),
+        earlier_totals=earlier_totals,
+    )
     evidence = with_absence(evidence, model.counts_cases)
     absent = absent_regions(evidence, warnings)
     is_summed = model.own_score or summing_subject(settings)
@@ -81,6 +90,7 @@ def make_study(
         warnings=warnings,
         unreported=evidence.unreported,
         gaps=gaps,
+        reported_so_far=evidence.reported_so_far,
         delays=evidence.delays,
     )
 
@@ -100,7 +110,7 @@ def checked_windows(area: Map, timeline: Timeline | None, model: Model) -> tuple
     ):
         if unknown := {region for outbreak in outbreaks for region in outbreak.regions} - set(area.ids):
             raise InputError(f"{option} names regions that are not on the map: {listed(sorted(unknown))}.")
-    windows = make_windows(timeline, settings, model.longest_window)
+    windows = make_windows(timeline, settings, model.longest_window, model.window_lengths)
     searched = int(windows.max()) if settings.timed else 0
     if searched * len(area) > _MAX_SEARCHED_CELLS:
         raise InputError(

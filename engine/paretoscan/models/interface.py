@@ -1,7 +1,7 @@
 """What the engine and the service may ask of a model."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from typing import TYPE_CHECKING, Any, ClassVar
 
 from paretoscan.terms.errors import InputError
@@ -27,6 +27,8 @@ class Model(ABC):
     """If so, a region that expects no case has no data. If not, it has merely had no case yet."""
     learns: ClassVar[bool] = False
     """Whether the window is only the longest baseline to learn from. Such a model warns of a short one."""
+    keeps_baseline: ClassVar[bool] = False
+    """Whether a signal can be judged, for as long as it lasts, against what was usual before it."""
     own_score: ClassVar[bool] = False
     """If so, it scores zones by `Sums` of its own, and not by observed and expected cases."""
     counts_cases: bool = True
@@ -48,6 +50,10 @@ class Model(ABC):
     def longest_window(self, period: Period, scanned: int) -> int:
         """The most periods in a cluster, when --max-periods is not given."""
         return scanned // 2
+
+    def window_lengths(self, period: Period, shortest: int, longest: int) -> Iterable[int]:
+        """The numbers of periods that a cluster is sought over."""
+        return range(shortest, longest + 1)
 
     def tables(self, available: Collection[str]) -> list[str]:
         """The baseline tables that it uses, of those at hand."""

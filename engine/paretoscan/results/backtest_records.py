@@ -18,6 +18,7 @@ class Event(BaseModel):
     zone: Cluster | None
     split_from: int | None
     merged_into: int | None
+    note: str | None = None
 
 
 class Night(BaseModel):
@@ -43,6 +44,8 @@ class Sighting(BaseModel):
     """What happened to the signal, such as `new`, `growing` or `ended`."""
     cluster: Cluster | None
     """The cluster that the run found for it, if any."""
+    note: str | None = None
+    """The reason, where the kind does not give it."""
 
 
 class TrialSignal(BaseModel):

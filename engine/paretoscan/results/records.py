@@ -148,6 +148,10 @@ class Cluster(Zone):
     """True if it is not significant, but past its job's lower threshold. It is listed and alerts nobody."""
     membership: dict[str, float] = {}
     """How sure it is, from 0 to 1, that a region belongs. Regions just outside the cluster have one too."""
+    latest_observed: int | None = None
+    """For a signal that is counted from its start: its cases in the latest period."""
+    latest_expected: float | None = None
+    """What was usual for that period."""
     gini: bool = False
     """True for one of the clusters that together have the highest Gini index."""
     inner: "list[Cluster]" = []
@@ -298,6 +302,8 @@ class ResultData(BaseModel):
     """The number of earlier periods behind the historical p-values."""
     whole_map: Cluster | None = None
     """For a prospective scan: the map's total in the latest periods, against the periods before them."""
+    ongoing: list[Cluster] = []
+    """For a run that updated signals: each open one from its start, against the baseline from before it."""
     criterion: str = USUAL_CRITERION
     """What makes a zone significant, in the words that follow "significant". A run has its job's."""
     barred_regions: list[str] = []
@@ -312,8 +318,9 @@ class ResultData(BaseModel):
 
     @property
     def followed(self) -> list[Cluster]:
-        """What a job follows as signals, if significant: the clusters, and then a change of the whole map."""
-        return [*self.clusters, *([self.whole_map] if self.whole_map and self.whole_map.significant else [])]
+        """What a signal can refer to: the clusters, a significant change of the whole map, and `ongoing`."""
+        whole = [self.whole_map] if self.whole_map and self.whole_map.significant else []
+        return [*self.clusters, *whole, *self.ongoing]
 
     @property
     def silent_regions(self) -> set[str]:

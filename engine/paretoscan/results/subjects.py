@@ -26,3 +26,5 @@ class Peak(NamedTuple):
 
     score: float
     subject: Subject
+    periods: int | None = None
+    """The length of its window, if its signal would be followed from its start. See `thresholds`."""

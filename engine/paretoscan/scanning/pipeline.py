@@ -3,18 +3,19 @@
 import heapq
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from paretoscan.detectors import detectors_for
+from paretoscan.detectors.interface import Detector
 from paretoscan.detectors.scene import Scene
 from paretoscan.models import model_of
 from paretoscan.models.assembly import check_baseline
 from paretoscan.models.settings import Settings
 from paretoscan.models.study.tidy import Rows, Tabular, tidy
-from paretoscan.models.study.timeline import Delivered, make_timeline
-from paretoscan.models.study.totals import EarlierTotals
+from paretoscan.models.study.timeline import Delivered, EarlierTotals, make_timeline
 from paretoscan.results.records import USUAL_CRITERION, Cluster, Threshold, Unreported, Zone
 from paretoscan.results.result import Result
 from paretoscan.scanning.history.memory import TablePast
@@ -54,6 +55,7 @@ class Scanned(NamedTuple):
     result: Result
     scene: Scene
     """The counts and the baseline behind it."""
+    detectors: Sequence[Detector]
 
 
 class Pipeline:
@@ -132,7 +134,7 @@ class Pipeline:
         if history and isinstance(past, TablePast):
             history.keep(detectors)
         scene.progress.report()
-        return Scanned(result.on(self.area), scene)
+        return Scanned(result.on(self.area), scene, detectors)
 
     def earlier(
         self, cases: Tabular, progress: OnProgress | None, *, delivered: Delivered, past: PastStore
@@ -164,7 +166,7 @@ def _with_past(scene: Scene, store: PastStore | None) -> tuple[Scene, History | 
         assert timeline is not None
         delivered = [(days[0].item(), timeline.calendar.last_day(timeline.calendar.number(days[-1].item())))]
     store = store or TablePast(scene.area, scene.cases, scene.tables, scene.settings, delivered)
-    scene = replace(scene, earlier_totals=EarlierTotals(store.totals, delivered))
+    scene = replace(scene, earlier_totals=EarlierTotals(cache(store.totals), delivered))
     return scene, History(scene, store) if is_prospective else None
 
 

@@ -1,12 +1,13 @@
 """Sums up a backtest: the signals that it raised, and how their number follows its threshold."""
 
 import math
+from bisect import bisect_left
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from itertools import takewhile
 
 from paretoscan.results.backtest_records import BacktestData, Night, Rate, Sighting, TrialSignal
-from paretoscan.results.records import Cluster, peak_of, subject_of
+from paretoscan.results.records import Cluster, subject_of
 from paretoscan.results.subjects import Peak
 from paretoscan.surveillance.rules import LOOSEST_THRESHOLD
 from paretoscan.surveillance.thresholds import openings
@@ -55,7 +56,9 @@ def _signals(nights: Sequence[Night]) -> list[TrialSignal]:
                     split_from=event.split_from,
                 )
             signal = signals[event.signal]
-            signal.events.append(Sighting(date=night.date, kind=event.kind, cluster=event.zone))
+            signal.events.append(
+                Sighting(date=night.date, kind=event.kind, cluster=event.zone, note=event.note)
+            )
             signal.alerts += event.alerts
             signal.merged_into = event.merged_into
             signal.state = "ended" if event.kind in ("ended", "merged") else "open"
@@ -64,13 +67,22 @@ def _signals(nights: Sequence[Night]) -> list[TrialSignal]:
     return list(signals.values())
 
 
+def _peaks(nights: Sequence[Night], score: Callable[[Cluster], float]) -> list[list[Peak]]:
+    zones = (event.zone for night in nights for event in night.events if event.zone)
+    is_followed, days = any(zone.latest_observed is not None for zone in zones), [one.date for one in nights]
+
+    def peak(cluster: Cluster, at: int) -> Peak:
+        periods = at + 1 - bisect_left(days, cluster.start_date or days[at])
+        return Peak(score(cluster), subject_of(cluster), max(periods, 1) if is_followed else None)
+
+    return [[peak(cluster, at) for cluster in night.clusters] for at, night in enumerate(nights)]
+
+
 def _by_p_value(nights: Sequence[Night], years: float) -> list[Rate]:
     def surprise(p_value: float | None) -> float:
         return -math.log(max(1.0 if p_value is None else p_value, 1e-300))
 
-    changes = openings(
-        [[Peak(surprise(one.p_value), subject_of(one)) for one in night.clusters] for night in nights]
-    )
+    changes = list(openings(_peaks(nights, lambda cluster: surprise(cluster.p_value))))
     counts = {p: sum(change for level, _, change in changes if level >= surprise(p)) for p in _P_VALUES}
     return [
         Rate(option="threshold", value=p_value, signals=signals, signals_per_year=signals / years)
@@ -81,12 +93,12 @@ def _by_p_value(nights: Sequence[Night], years: float) -> list[Rate]:
 def _by_score(nights: Sequence[Night], years: float) -> list[Rate]:
     """For each of some round rates, the lowest score in tenths that keeps to it."""
 
-    def peaks(clusters: list[Cluster]) -> list[Peak]:
-        return [peak_of(one) for one in clusters if (one.p_value or 0) <= LOOSEST_THRESHOLD]
+    def score(cluster: Cluster) -> float:
+        return (cluster.score or 0) * ((cluster.p_value or 0) <= LOOSEST_THRESHOLD)
 
     counts: dict[float, int] = {}
     running = 0
-    for level, _, change in openings([peaks(night.clusters) for night in nights]):
+    for level, _, change in openings(_peaks(nights, score)):
         running += change
         counts[math.floor(level * 10) / 10] = running
 

@@ -50,8 +50,8 @@ def learn_together(
         for scan in scans:
             if scan.span[1] in past:
                 past[scan.span[1]] += [
-                    Peak(score, subject._replace(subgroup={**subject.subgroup, **subgroup}))
-                    for score, subject in _peaks(rules, scan)
+                    Peak(score, subject._replace(subgroup={**subject.subgroup, **subgroup}), periods)
+                    for score, subject, periods in _peaks(rules, scan)
                 ]
     threshold = learn([past[end] for end in sorted(past)], period, per_year, day)
     return threshold and threshold.model_copy(update={"shared_by": len(members)})

@@ -55,6 +55,7 @@ def night_of(
             zone=None if step.cluster is None else zones[step.cluster],
             split_from=step.split_from,
             merged_into=step.merged_into,
+            note=step.note,
         )
         for step in steps
     ]

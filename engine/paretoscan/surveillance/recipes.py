@@ -1,20 +1,21 @@
-"""The job that is recommended for a stream. docs/forecast.md has the measurements behind it."""
+"""The job that is recommended for a stream. docs/evidence.md has the measurements behind it."""
 
 from collections.abc import Mapping
 from typing import Any
 
 from paretoscan.models.settings import Settings
-from paretoscan.terms.errors import flag
+from paretoscan.terms.errors import InputError, flag
 from paretoscan.terms.periods import Period
 
 Given = Mapping[str, Any]
 
-_WINDOWS_AND_RUNS: dict[Period, tuple[int, int]] = {
+_WINDOWS: dict[Period, tuple[int, int]] = {
     "day": (364, 7),
     "week": (156, 3),
     "month": (60, 2),
     "year": (15, 1),
 }
+"""The periods to scan, and the most in a cluster under any model but the baseline, which has its own."""
 _LONGEST_WHEN_LATE = 14
 """Where reports come late, the last seven days hold too few of an outbreak's cases. See docs/cases.md."""
 _SETTINGS = {"model": "forecast", "time": "prospective", "method": "pareto"}
@@ -28,15 +29,27 @@ def recommended(
     """A job's options and settings. If they name no window, the recipe fills in what they leave open."""
     if options.get("window") is not None:
         return dict(options), dict(settings)
-    window, longest = _WINDOWS_AND_RUNS[period := settings.get("period") or period]
+    window, longest = _WINDOWS[period := settings.get("period") or period]
     if report_dates and period == "day":
         longest = _LONGEST_WHEN_LATE
     longest = max(longest, int(settings.get("min_periods") or 1))
-    chosen = Settings(**_SETTINGS, max_periods=longest).changed(**settings)
+    chosen = _on_baseline(settings) or Settings(**_SETTINGS, max_periods=longest).changed(**settings)
     recipe: dict[str, Any] = {"window": window}
     if chosen.time == "prospective" and period in _SIGNALS_PER_YEAR and not _THRESHOLDS & options.keys():
         recipe["signals_per_year"] = _SIGNALS_PER_YEAR[period]
     return {**options, **recipe}, chosen.given()
+
+
+def _on_baseline(settings: Given) -> Settings | None:
+    """None if another model is asked for, or something that only the forecast can do, such as low rates."""
+    if settings.get("model", "baseline") != "baseline":
+        return None
+    try:
+        return Settings(**{**_SETTINGS, "model": "baseline"}).changed(**settings)
+    except InputError:
+        if "model" in settings:
+            raise
+        return None
 
 
 def described(job: Given) -> str:

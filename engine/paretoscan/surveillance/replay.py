@@ -15,7 +15,6 @@ from paretoscan.search.significance.store import MemoryStore
 from paretoscan.surveillance.backtests import Backtest, summed_up
 from paretoscan.surveillance.budget import Budget
 from paretoscan.surveillance.jobs import JobRules
-from paretoscan.surveillance.lasting import recent_cases
 from paretoscan.surveillance.nights import days_to_replay, night_of
 from paretoscan.surveillance.recipes import recommended
 from paretoscan.surveillance.sight import Feed
@@ -71,7 +70,7 @@ def backtest(
     for number, day in enumerate(days, 1):
         tonight = job.run_settings(settings, calendar, calendar.number(day))
         known = rows.known_on(day, None if tonight.reference_start else tonight.start_date)
-        result, scene = Pipeline(area, **resources, **tonight.given()).run(
+        scanned = Pipeline(area, **resources, **tonight.given()).run(
             known,
             report,
             delivered=within(delivered, (date.min, day)),
@@ -80,7 +79,7 @@ def backtest(
             budget=partial(Budget, job, tonight),
         )
         nights.append(
-            night_of(number, days, result, signals.follow(result, Feed(recent=recent_cases(scene))))
+            night_of(number, days, scanned.result, signals.follow(scanned.result, Feed.of(scanned)))
         )
     report()
     return summed_up(nights).model_copy(update={"job": settings.given() | job.given()})

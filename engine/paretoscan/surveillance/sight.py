@@ -3,11 +3,15 @@
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
 from datetime import date
+from typing import Any
 
 import numpy as np
 
+from paretoscan.detectors.interface import Detector
 from paretoscan.results.result import Cluster, Result
-from paretoscan.surveillance.lasting import goes_on
+from paretoscan.results.subjects import Subject
+from paretoscan.scanning.pipeline import Scanned
+from paretoscan.surveillance.lasting import goes_on, recent_cases
 from paretoscan.surveillance.tracks import Known, Track
 
 _MOST_SILENT = 0.25
@@ -29,6 +33,15 @@ class Feed:
     """Whether a count in a cluster's regions and dates is higher than it was at an earlier revision."""
     recent: np.ndarray | None = None
     """See `lasting.recent_cases`."""
+    detectors: Sequence[Detector] = ()
+    """The run's own, which can count a signal from its start."""
+
+    @staticmethod
+    def of(scanned: Scanned, **others: Any) -> "Feed":
+        return Feed(recent=recent_cases(scanned.scene), detectors=scanned.detectors, **others)
+
+    def follower(self, subject: Subject) -> Detector | None:
+        return next((detector for detector in self.detectors if detector.follows(subject)), None)
 
 
 def dates_of(cluster: Cluster | None, result: Result) -> tuple[date, date]:

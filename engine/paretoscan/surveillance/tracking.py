@@ -16,11 +16,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import date, timedelta
 
+from paretoscan.results.records import subject_of
 from paretoscan.results.result import Result
-from paretoscan.surveillance.lasting import usual_cases
+from paretoscan.surveillance.courses import follow_courses
 from paretoscan.surveillance.redrawing import drawn_by, redrawn
 from paretoscan.surveillance.rules import SignalRules
-from paretoscan.surveillance.sight import Feed, dates_of, has_new_case, why_unseen
+from paretoscan.surveillance.sight import Feed, dates_of, has_new_case
+from paretoscan.surveillance.steps import first_seen, not_found
 from paretoscan.surveillance.tracks import GROWTH, Known, Step, Track
 
 MEMORY_DAYS, MEMORY_PERIODS = 28, 4
@@ -36,8 +38,13 @@ def follow(
 
     `tracks` are a job's open signals. With `require_new_case` they include those that ended without
     merging, since a cluster that comes back with no new case takes up its old signal.
+
+    Where a detector can count a signal from its start, `courses` has the rules, and fills `result.ongoing`.
     """
-    return _Run(result, rules, feed).steps(tracks)
+    result.ongoing = []
+    others = [track for track in tracks if not feed.follower(track.subject)]
+    counted = [track for track in tracks if feed.follower(track.subject)]
+    return [*_Run(result, rules, feed).steps(others), *follow_courses(counted, result, rules, feed)]
 
 
 @dataclass
@@ -49,7 +56,9 @@ class _Run:
     def __post_init__(self) -> None:
         self.day = dates_of(None, self.result)[1]
         self.found = {
-            at: self._first_seen(at) for at, cluster in enumerate(self.result.followed) if cluster.significant
+            at: first_seen(cluster, self.result, self.feed)
+            for at, cluster in enumerate(self.result.followed)
+            if cluster.significant and not self.feed.follower(subject_of(cluster))
         }
         """Each significant cluster, strongest first, as the signal that it would open."""
 
@@ -61,7 +70,7 @@ class _Run:
         # Of signals that follow one cluster, the first in this order goes on and the others merge into it.
         for track in sorted(live, key=lambda track: (track.dismissed, not track.alerted, track.id)):
             if (at := self._followed(track)) is None:
-                steps.append(self._not_found(track))
+                steps.append(not_found(track, self.result, self.rules, self.feed))
             else:
                 followers[at].append(track)
         for at in self.found:
@@ -87,27 +96,6 @@ class _Run:
             if not seen.whole_map
         ]
         return [redrawn(track, meetings, way, now) for track in live]
-
-    def _first_seen(self, at: int) -> Track:
-        cluster = self.result.followed[at]
-        regions, excess = frozenset(cluster.regions), abs(cluster.observed - cluster.expected)
-        return Track(
-            id=0,
-            state="new",
-            regions=regions,
-            dates=dates_of(cluster, self.result),
-            peak_excess=excess,
-            peak_regions=len(regions),
-            excesses={self.day: excess},
-            announced=dict.fromkeys(regions, self.day),
-            known=Known(self.day, self.feed.revision),
-            alerted=True,
-            scanned=self.day,
-            usual=usual_cases(cluster, self.result, self.feed.recent),
-            whole_map=cluster.whole_map,
-            subgroup=cluster.subgroup,
-            drawn_by=drawn_by(self.result.settings),
-        )
 
     def _shared(self, track: Track, at: int) -> int:
         """Regions in common. A retrospective scan sees old outbreaks too, so there the dates must meet."""
@@ -207,19 +195,6 @@ class _Run:
         )
         track, _, news = self._news(piece, at)
         return Step("opened", track, at, news, split_from=parent.id)
-
-    def _not_found(self, before: Track) -> Step | None:
-        again = before.scanned == self.day
-        track = replace(before, state="unchanged", scanned=self.day, unseen=False)
-        if reason := why_unseen(before, self.result, self.feed):
-            note = f"{reason}, so the signal stays open."
-            return None if again else Step("missed", replace(track, unseen=True), note=note)
-        if again and before.misses and not before.unseen:
-            return None
-        track = replace(track, misses=track.misses + 1)
-        if track.misses < self.rules.end_after:
-            return Step("missed", track)
-        return Step("ended", replace(track, state="ended"))
 
 
 def _forgetting(track: Track, day: date) -> Track:

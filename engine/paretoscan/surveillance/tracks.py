@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from paretoscan.results.subjects import Subject
 
@@ -53,6 +53,14 @@ class Track:
     drawn_by: str = "zone"
     """How its cluster's border was drawn. The default is that of signals from before there was a choice."""
     subgroup: Mapping[str, Sequence[str]] = field(default_factory=dict)
+    shares: Mapping[str, float] = field(default_factory=dict)
+    """For a signal that is counted from its start: each region's baseline from when it reached it."""
+    cases_told: int = 0
+    """Its cases since the start, at its last alert."""
+    found: date | None = None
+    """The last day scanned by the latest run that had a significant finding for it."""
+    evidence: Mapping[str, Any] = field(default_factory=dict)
+    """That finding's detector, score and p-values."""
 
     @property
     def subject(self) -> Subject:

@@ -124,6 +124,9 @@ def _signal_lines(facts: SignalNews) -> Iterator[str]:
     if facts.other_regions:
         others = counted(facts.other_regions, "other region")
         yield f"It also covers {others}. These are the cases of yours, and the p-value is the whole's."
+    if cluster.latest_observed is not None and cluster.observed > cluster.latest_observed:
+        usual = wording.amount(cluster.latest_expected or 0)
+        yield f"{counted(cluster.latest_observed, 'case')} in the latest period, where {usual} were expected."
     if before:
         when = f"{counted(facts.days_since, 'day')} ago" if facts.days_since > 0 else "less than a day ago"
         yield f"{_tally(before)} at the last alert, {when}."
@@ -147,7 +150,7 @@ def _tally(cluster: Cluster) -> str:
 def _evidence(cluster: Cluster, history_periods: int | None) -> str:
     risk = f"Relative risk {wording.amount(cluster.relative_risk)}"
     if cluster.whole_map:
-        return f"{risk}, against the map's recent level. Check for a change in reporting, or a wide outbreak."
+        return f"{risk}, against the map's own past. Check for a change in reporting, or a wide outbreak."
     chance = wording.p_text(cluster.p_value or 0).replace("\xa0", " ")
     if cluster.recurrence_days is not None:
         chance += f", which chance would give {wording.recurrence(cluster.recurrence_days)}"

@@ -205,7 +205,8 @@ def _remarks(result: Result) -> list[str]:
     return remarks + [
         f"The whole map had {counted(whole.observed, 'case')}{when(whole.start_date, whole.end_date)}, "
         f"where its recent level gave {amount(whole.expected)}. That is a significant change."
-        for whole in result.followed[len(result.clusters) :]
+        for whole in [result.whole_map]
+        if whole and whole.significant
     ]
 
 

@@ -404,6 +404,7 @@ class BacktestEvent(_message.Message):
     ZONE_FIELD_NUMBER: _builtins.int
     SPLIT_FROM_FIELD_NUMBER: _builtins.int
     MERGED_INTO_FIELD_NUMBER: _builtins.int
+    NOTE_FIELD_NUMBER: _builtins.int
     signal: _builtins.int
     """The signal, counting from 1 within the backtest."""
     kind: _signals_pb2.EventKind.ValueType
@@ -414,6 +415,8 @@ class BacktestEvent(_message.Message):
     """The signal that it split from."""
     merged_into: _builtins.int
     """The signal that it merged into."""
+    note: _builtins.str
+    """The reason, where the kind does not give it."""
     @_builtins.property
     def zone(self) -> _results_pb2.Zone:
         """The signal's cluster in this run, if it has one."""
@@ -427,17 +430,22 @@ class BacktestEvent(_message.Message):
         zone: _results_pb2.Zone | None = ...,
         split_from: _builtins.int | None = ...,
         merged_into: _builtins.int | None = ...,
+        note: _builtins.str | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_merged_into", b"_merged_into", "_split_from", b"_split_from", "merged_into", b"merged_into", "split_from", b"split_from", "zone", b"zone"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_merged_into", b"_merged_into", "_note", b"_note", "_split_from", b"_split_from", "merged_into", b"merged_into", "note", b"note", "split_from", b"split_from", "zone", b"zone"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_merged_into", b"_merged_into", "_split_from", b"_split_from", "alerts", b"alerts", "kind", b"kind", "merged_into", b"merged_into", "signal", b"signal", "split_from", b"split_from", "zone", b"zone"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_merged_into", b"_merged_into", "_note", b"_note", "_split_from", b"_split_from", "alerts", b"alerts", "kind", b"kind", "merged_into", b"merged_into", "note", b"note", "signal", b"signal", "split_from", b"split_from", "zone", b"zone"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__merged_into: _TypeAlias = _typing.Literal["merged_into"]  # noqa: Y015
     _WhichOneofArgType__merged_into: _TypeAlias = _typing.Literal["_merged_into", b"_merged_into"]  # noqa: Y015
+    _WhichOneofReturnType__note: _TypeAlias = _typing.Literal["note"]  # noqa: Y015
+    _WhichOneofArgType__note: _TypeAlias = _typing.Literal["_note", b"_note"]  # noqa: Y015
     _WhichOneofReturnType__split_from: _TypeAlias = _typing.Literal["split_from"]  # noqa: Y015
     _WhichOneofArgType__split_from: _TypeAlias = _typing.Literal["_split_from", b"_split_from"]  # noqa: Y015
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__merged_into) -> _WhichOneofReturnType__merged_into | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__note) -> _WhichOneofReturnType__note | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__split_from) -> _WhichOneofReturnType__split_from | None: ...
 

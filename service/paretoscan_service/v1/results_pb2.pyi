@@ -41,6 +41,7 @@ class Result(_message.Message):
     WHOLE_MAP_FIELD_NUMBER: _builtins.int
     THRESHOLD_FIELD_NUMBER: _builtins.int
     WATCH_THRESHOLD_FIELD_NUMBER: _builtins.int
+    ONGOING_FIELD_NUMBER: _builtins.int
     CRITERION_FIELD_NUMBER: _builtins.int
     BARRED_REGIONS_FIELD_NUMBER: _builtins.int
     UNREPORTED_FIELD_NUMBER: _builtins.int
@@ -99,6 +100,10 @@ class Result(_message.Message):
         """The same for `watch_per_year`."""
 
     @_builtins.property
+    def ongoing(self) -> _containers.RepeatedCompositeFieldContainer[Global___Zone]:
+        """For a run that updated signals: each open one from its start, against the baseline from before it."""
+
+    @_builtins.property
     def barred_regions(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
         """Regions that no zone could hold, because each alone is larger than `max_share`."""
 
@@ -125,13 +130,14 @@ class Result(_message.Message):
         whole_map: Global___Zone | None = ...,
         threshold: Global___Threshold | None = ...,
         watch_threshold: Global___Threshold | None = ...,
+        ongoing: _abc.Iterable[Global___Zone] | None = ...,
         criterion: _builtins.str = ...,
         barred_regions: _abc.Iterable[_builtins.str] | None = ...,
         unreported: _abc.Iterable[Global___Unreported] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_end_date", b"_end_date", "_null_note", b"_null_note", "_start_date", b"_start_date", "end_date", b"end_date", "null_note", b"null_note", "objective_names", b"objective_names", "settings", b"settings", "start_date", b"start_date", "threshold", b"threshold", "watch_threshold", b"watch_threshold", "whole_map", b"whole_map"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_end_date", b"_end_date", "_null_note", b"_null_note", "_start_date", b"_start_date", "barred_regions", b"barred_regions", "clusters", b"clusters", "criterion", b"criterion", "end_date", b"end_date", "front", b"front", "history_periods", b"history_periods", "isolines", b"isolines", "null_note", b"null_note", "null_reused", b"null_reused", "objective_names", b"objective_names", "regions", b"regions", "settings", b"settings", "start_date", b"start_date", "threshold", b"threshold", "total_cases", b"total_cases", "unreported", b"unreported", "warnings", b"warnings", "watch_threshold", b"watch_threshold", "whole_map", b"whole_map"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_end_date", b"_end_date", "_null_note", b"_null_note", "_start_date", b"_start_date", "barred_regions", b"barred_regions", "clusters", b"clusters", "criterion", b"criterion", "end_date", b"end_date", "front", b"front", "history_periods", b"history_periods", "isolines", b"isolines", "null_note", b"null_note", "null_reused", b"null_reused", "objective_names", b"objective_names", "ongoing", b"ongoing", "regions", b"regions", "settings", b"settings", "start_date", b"start_date", "threshold", b"threshold", "total_cases", b"total_cases", "unreported", b"unreported", "warnings", b"warnings", "watch_threshold", b"watch_threshold", "whole_map", b"whole_map"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__end_date: _TypeAlias = _typing.Literal["end_date"]  # noqa: Y015
     _WhichOneofArgType__end_date: _TypeAlias = _typing.Literal["_end_date", b"_end_date"]  # noqa: Y015
@@ -261,6 +267,8 @@ class Zone(_message.Message):
     WATCH_FIELD_NUMBER: _builtins.int
     DETECTOR_FIELD_NUMBER: _builtins.int
     SUBGROUP_FIELD_NUMBER: _builtins.int
+    LATEST_OBSERVED_FIELD_NUMBER: _builtins.int
+    LATEST_EXPECTED_FIELD_NUMBER: _builtins.int
     SIGNIFICANT_FIELD_NUMBER: _builtins.int
     CORE_FIELD_NUMBER: _builtins.int
     TESTED_FIELD_NUMBER: _builtins.int
@@ -305,6 +313,10 @@ class Zone(_message.Message):
     """True if it is not significant, but past its job's lower threshold. It is listed and alerts nobody."""
     detector: _builtins.str
     """For a cluster: what found it, such as `zones` or `whole-map`."""
+    latest_observed: _builtins.int
+    """For a signal that is counted from its start: its cases in the latest period."""
+    latest_expected: _builtins.float
+    """What was usual for that period."""
     significant: _builtins.bool
     """By the criterion of its result, which for a run is its job's."""
     season: _builtins.str
@@ -377,6 +389,8 @@ class Zone(_message.Message):
         watch: _builtins.bool = ...,
         detector: _builtins.str = ...,
         subgroup: _abc.Mapping[_builtins.str, _options_pb2.Texts] | None = ...,
+        latest_observed: _builtins.int | None = ...,
+        latest_expected: _builtins.float | None = ...,
         significant: _builtins.bool = ...,
         core: _abc.Iterable[_builtins.str] | None = ...,
         tested: Global___Zone | None = ...,
@@ -386,9 +400,9 @@ class Zone(_message.Message):
         gini: _builtins.bool | None = ...,
         inner: _abc.Iterable[Global___Zone] | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_attainment_p_value", b"_attainment_p_value", "_end_date", b"_end_date", "_expected", b"_expected", "_gini", b"_gini", "_historical_p_value", b"_historical_p_value", "_historical_recurrence_days", b"_historical_recurrence_days", "_llr", b"_llr", "_observed", b"_observed", "_p_value", b"_p_value", "_recurrence_days", b"_recurrence_days", "_regularity", b"_regularity", "_relative_risk", b"_relative_risk", "_score", b"_score", "_season", b"_season", "_start_date", b"_start_date", "attainment_p_value", b"attainment_p_value", "end_date", b"end_date", "expected", b"expected", "gini", b"gini", "historical_p_value", b"historical_p_value", "historical_recurrence_days", b"historical_recurrence_days", "llr", b"llr", "objectives", b"objectives", "observed", b"observed", "p_value", b"p_value", "recurrence_days", b"recurrence_days", "regularity", b"regularity", "relative_risk", b"relative_risk", "score", b"score", "season", b"season", "start_date", b"start_date", "tested", b"tested"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_attainment_p_value", b"_attainment_p_value", "_end_date", b"_end_date", "_expected", b"_expected", "_gini", b"_gini", "_historical_p_value", b"_historical_p_value", "_historical_recurrence_days", b"_historical_recurrence_days", "_latest_expected", b"_latest_expected", "_latest_observed", b"_latest_observed", "_llr", b"_llr", "_observed", b"_observed", "_p_value", b"_p_value", "_recurrence_days", b"_recurrence_days", "_regularity", b"_regularity", "_relative_risk", b"_relative_risk", "_score", b"_score", "_season", b"_season", "_start_date", b"_start_date", "attainment_p_value", b"attainment_p_value", "end_date", b"end_date", "expected", b"expected", "gini", b"gini", "historical_p_value", b"historical_p_value", "historical_recurrence_days", b"historical_recurrence_days", "latest_expected", b"latest_expected", "latest_observed", b"latest_observed", "llr", b"llr", "objectives", b"objectives", "observed", b"observed", "p_value", b"p_value", "recurrence_days", b"recurrence_days", "regularity", b"regularity", "relative_risk", b"relative_risk", "score", b"score", "season", b"season", "start_date", b"start_date", "tested", b"tested"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_attainment_p_value", b"_attainment_p_value", "_end_date", b"_end_date", "_expected", b"_expected", "_gini", b"_gini", "_historical_p_value", b"_historical_p_value", "_historical_recurrence_days", b"_historical_recurrence_days", "_llr", b"_llr", "_observed", b"_observed", "_p_value", b"_p_value", "_recurrence_days", b"_recurrence_days", "_regularity", b"_regularity", "_relative_risk", b"_relative_risk", "_score", b"_score", "_season", b"_season", "_start_date", b"_start_date", "attainment_p_value", b"attainment_p_value", "core", b"core", "detector", b"detector", "end_date", b"end_date", "expected", b"expected", "gini", b"gini", "historical_p_value", b"historical_p_value", "historical_recurrence_days", b"historical_recurrence_days", "inner", b"inner", "llr", b"llr", "membership", b"membership", "objectives", b"objectives", "observed", b"observed", "p_value", b"p_value", "p_value_fitted", b"p_value_fitted", "parts", b"parts", "plain_shape", b"plain_shape", "recurrence_days", b"recurrence_days", "region_counts", b"region_counts", "regions", b"regions", "regularity", b"regularity", "relative_risk", b"relative_risk", "score", b"score", "season", b"season", "series", b"series", "significant", b"significant", "start_date", b"start_date", "subgroup", b"subgroup", "tested", b"tested", "watch", b"watch", "whole_map", b"whole_map"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_attainment_p_value", b"_attainment_p_value", "_end_date", b"_end_date", "_expected", b"_expected", "_gini", b"_gini", "_historical_p_value", b"_historical_p_value", "_historical_recurrence_days", b"_historical_recurrence_days", "_latest_expected", b"_latest_expected", "_latest_observed", b"_latest_observed", "_llr", b"_llr", "_observed", b"_observed", "_p_value", b"_p_value", "_recurrence_days", b"_recurrence_days", "_regularity", b"_regularity", "_relative_risk", b"_relative_risk", "_score", b"_score", "_season", b"_season", "_start_date", b"_start_date", "attainment_p_value", b"attainment_p_value", "core", b"core", "detector", b"detector", "end_date", b"end_date", "expected", b"expected", "gini", b"gini", "historical_p_value", b"historical_p_value", "historical_recurrence_days", b"historical_recurrence_days", "inner", b"inner", "latest_expected", b"latest_expected", "latest_observed", b"latest_observed", "llr", b"llr", "membership", b"membership", "objectives", b"objectives", "observed", b"observed", "p_value", b"p_value", "p_value_fitted", b"p_value_fitted", "parts", b"parts", "plain_shape", b"plain_shape", "recurrence_days", b"recurrence_days", "region_counts", b"region_counts", "regions", b"regions", "regularity", b"regularity", "relative_risk", b"relative_risk", "score", b"score", "season", b"season", "series", b"series", "significant", b"significant", "start_date", b"start_date", "subgroup", b"subgroup", "tested", b"tested", "watch", b"watch", "whole_map", b"whole_map"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__attainment_p_value: _TypeAlias = _typing.Literal["attainment_p_value"]  # noqa: Y015
     _WhichOneofArgType__attainment_p_value: _TypeAlias = _typing.Literal["_attainment_p_value", b"_attainment_p_value"]  # noqa: Y015
@@ -402,6 +416,10 @@ class Zone(_message.Message):
     _WhichOneofArgType__historical_p_value: _TypeAlias = _typing.Literal["_historical_p_value", b"_historical_p_value"]  # noqa: Y015
     _WhichOneofReturnType__historical_recurrence_days: _TypeAlias = _typing.Literal["historical_recurrence_days"]  # noqa: Y015
     _WhichOneofArgType__historical_recurrence_days: _TypeAlias = _typing.Literal["_historical_recurrence_days", b"_historical_recurrence_days"]  # noqa: Y015
+    _WhichOneofReturnType__latest_expected: _TypeAlias = _typing.Literal["latest_expected"]  # noqa: Y015
+    _WhichOneofArgType__latest_expected: _TypeAlias = _typing.Literal["_latest_expected", b"_latest_expected"]  # noqa: Y015
+    _WhichOneofReturnType__latest_observed: _TypeAlias = _typing.Literal["latest_observed"]  # noqa: Y015
+    _WhichOneofArgType__latest_observed: _TypeAlias = _typing.Literal["_latest_observed", b"_latest_observed"]  # noqa: Y015
     _WhichOneofReturnType__llr: _TypeAlias = _typing.Literal["llr"]  # noqa: Y015
     _WhichOneofArgType__llr: _TypeAlias = _typing.Literal["_llr", b"_llr"]  # noqa: Y015
     _WhichOneofReturnType__observed: _TypeAlias = _typing.Literal["observed"]  # noqa: Y015
@@ -432,6 +450,10 @@ class Zone(_message.Message):
     def WhichOneof(self, oneof_group: _WhichOneofArgType__historical_p_value) -> _WhichOneofReturnType__historical_p_value | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__historical_recurrence_days) -> _WhichOneofReturnType__historical_recurrence_days | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__latest_expected) -> _WhichOneofReturnType__latest_expected | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__latest_observed) -> _WhichOneofReturnType__latest_observed | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__llr) -> _WhichOneofReturnType__llr | None: ...
     @_typing.overload

@@ -76,7 +76,7 @@ def test_with_no_window_it_is_the_recommended_job():
         AREA, frame(counts), start_date=sunday(59), method="circular", replicates=99
     )
     assert not outcome.warnings
-    assert outcome.job.items() >= {"model": "forecast", "signals_per_year": 4, "method": "circular"}.items()
+    assert outcome.job.items() >= {"model": "baseline", "signals_per_year": 4, "method": "circular"}.items()
     assert [set(signal.cluster.regions) for signal in outcome.signals] == [{AREA.ids[6]}]
 
 

@@ -39,7 +39,7 @@ def night(site):
 
 
 def test_the_recommended_job_learns_its_threshold_and_a_night_costs_one_earlier_scan(weekly, counts):
-    assert "--model forecast --time prospective --method circular --window 156" in weekly.added
+    assert "--model baseline --time prospective --method circular --window 156" in weekly.added
     assert "none yet" in weekly.cli("jobs", "show", "nightly").out
     first = night(weekly)
     periods = weekly.client.result(first).history_periods
@@ -123,4 +123,4 @@ def test_a_job_keeps_its_break_date_and_the_outbreaks_left_out_of_its_baseline(s
     result = site.client.result(night(site))
 
     assert (result.clusters[0].regions, result.clusters[0].p_value < 0.01) == (["B2"], True)
-    assert any(f"16 weeks of history since the break on {MONDAYS[40]}" in one for one in result.warnings)
+    assert any(f"6 weeks of history since the break on {MONDAYS[40]}" in one for one in result.warnings)

@@ -1,19 +1,21 @@
 """Zones of the job's method, judged against their cached null."""
 
-import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from datetime import date
 from functools import partial
 
 import numpy as np
 
+from paretoscan.detectors.counting import figures, series_of
 from paretoscan.detectors.interface import Detector
 from paretoscan.detectors.scene import Scene
 from paretoscan.detectors.zones.closer_looks import look_closer, smaller
+from paretoscan.detectors.zones.current import notable_score
 from paretoscan.detectors.zones.findings import Findings
-from paretoscan.detectors.zones.lone_regions import observe
+from paretoscan.detectors.zones.observation import observe
 from paretoscan.detectors.zones.sequential import further_clusters
-from paretoscan.results.records import Cluster, ResultData
+from paretoscan.results.records import Cluster, RegionCount, ResultData
 from paretoscan.results.subjects import Peak, Subject
 from paretoscan.search.problem import SearchResult
 from paretoscan.search.significance.judge import make_judge
@@ -56,7 +58,7 @@ class Zones(Detector):
         scene, searched = self.scene, self._searched
         if not scene.study.total:
             return []
-        notable = 2 * math.log(max(len(scene.area), 50))
+        notable = notable_score(len(scene.area))
         if searched and searched.first_search and (peak := self._peak(searched.first_search)).score < notable:
             return [peak]
         observed = searched.observed if searched else observe(scene.method, scene.study)
@@ -69,6 +71,51 @@ class Zones(Detector):
             counts = counts.without(found.strongest.members)
         return peaks
 
+    def follows(self, subject: Subject) -> bool:
+        return self.scene.model.keeps_baseline and not subject.whole_map and not subject.subgroup
+
+    def usual(self, subject: Subject) -> dict[str, float]:
+        shares = self.scene.study.expectation.usual_shares
+        assert shares is not None
+        return {self.scene.area.ids[at]: float(shares[at]) for at in self._positions(subject).tolist()}
+
+    def since(self, subject: Subject, start: date, usual: Mapping[str, float]) -> Cluster | None:
+        """Each region keeps the share that it had, beside what the rest of the map now expects."""
+        study, members = self.scene.study, self._positions(subject)
+        expectation, timeline = study.expectation, study.timeline
+        assert timeline is not None
+        assert expectation.usual_shares is not None
+        assert expectation.variances is not None
+        if not len(members):
+            return None
+        regions = [self.scene.area.ids[at] for at in members.tolist()]
+        then, now = np.array([usual[region] for region in regions]), expectation.usual_shares[members]
+        scale = then / np.maximum(now, 1e-300) * (1 - now.sum() + 1e-9) / (1 - then.sum() + 1e-9)
+        cases, expected = (
+            study.cases[:, members],
+            expectation.shares[:, members] * max(study.total, 1) * scale,
+        )
+        variances = (expectation.variances[:, members] * scale).sum(axis=1)
+        first = min(timeline.span(start, start).start, timeline.length - 1)
+        by_period = cases.sum(axis=1), expected.sum(axis=1)
+        by_region = zip(
+            regions, cases[first:].sum(axis=0).tolist(), expected[first:].sum(axis=0), strict=True
+        )
+        return Cluster(
+            regions=regions,
+            **figures(timeline, *by_period, first),
+            series=series_of(timeline, *by_period, variances, study.reported_so_far),
+            region_counts=[
+                RegionCount(region=one, observed=seen, expected=due) for one, seen, due in by_region
+            ],
+        )
+
+    def _positions(self, subject: Subject) -> np.ndarray:
+        """Of those of its regions that the map still has."""
+        own = set(subject.regions)
+        return np.array([at for at, region in enumerate(self.scene.area.ids) if region in own], np.int64)
+
     def _peak(self, found: SearchResult) -> Peak:
-        members = found.strongest.members
-        return Peak(found.score(members), Subject([self.scene.area.ids[at] for at in members.tolist()]))
+        members, (first, end) = found.strongest.members, found.strongest.window
+        subject = Subject([self.scene.area.ids[at] for at in members.tolist()])
+        return Peak(found.score(members), subject, end - first if self.follows(subject) else None)

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 from pydantic import TypeAdapter
 
+from paretoscan.detectors.counting import series_of
 from paretoscan.detectors.scene import Scene
-from paretoscan.detectors.zones.lone_regions import observe
+from paretoscan.detectors.zones.observation import observe
 from paretoscan.kernels.likelihood import Counts
-from paretoscan.models.study.bands import forecast_band
-from paretoscan.results.records import Cluster, Isoline, PeriodCount, RegionCount, ResultData, Zone
+from paretoscan.results.records import Cluster, Isoline, RegionCount, ResultData, Zone
 from paretoscan.search.detection import Detection, Detections, detect
 from paretoscan.search.problem import Candidate, Method, SearchResult, Tick
 from paretoscan.search.significance.judge import Judge
@@ -120,22 +120,14 @@ class Findings:
         scores = {self.area.ids[region]: round(chance, 3) for region, chance in rated}
         series = []
         if study.timeline and study.dated:
-            observed = study.cases[:, candidate.members].sum(axis=1).tolist()
-            expected = (study.expectation.shares[:, candidate.members].sum(axis=1) * study.total).tolist()
-            series = [
-                PeriodCount(
-                    start_date=study.timeline.dates(period, period + 1)[0], observed=seen, expected=due
-                )
-                for period, (seen, due) in enumerate(zip(observed, expected, strict=True))
-            ]
-            if (variances := study.expectation.variances) is not None:
-                band = forecast_band(np.array(expected), variances[:, candidate.members].sum(axis=1))
-                for count, low, high in zip(series, *band, strict=True):
-                    count.low, count.high = int(low), int(high)
-            for count, share in zip(
-                series, study.delays.overall.tolist() if study.delays else (), strict=False
-            ):
-                count.completeness = round(share, 2) if share < 1 else None
+            variances = study.expectation.variances
+            series = series_of(
+                study.timeline,
+                study.cases[:, candidate.members].sum(axis=1),
+                study.expectation.shares[:, candidate.members].sum(axis=1) * study.total,
+                None if variances is None else variances[:, candidate.members].sum(axis=1),
+                study.delays.overall if study.delays else np.ones(len(study.cases)),
+            )
         figures, tested = self._zone(candidate, detection.p_value), None
         if candidate is not detection.zone:
             tested = Zone(**self._zone(detection.zone, detection.p_value))

@@ -9,29 +9,14 @@ import numpy as np
 from paretoscan.kernels.growth import grow_by
 from paretoscan.kernels.zone import empty_zone
 from paretoscan.models.study.expectation import Study, Weighed
-from paretoscan.search.methods.ellipses import Circular
-from paretoscan.search.observed import Observed, Tally, WeighedObserved
+from paretoscan.search.observed import Tally, WeighedObserved
 from paretoscan.search.problem import Candidate, Method, SearchResult
-from paretoscan.search.sums.methods import SumsMethod
-from paretoscan.search.sums.observed import Overlapping, Summed, WeighedSummed
 from paretoscan.terms.settings.fields import FRONT_METHODS
 
 _LONE_WEIGHT = 2.0
 """The log of a lone region's weight in the ensemble's average, where it starts two dozen chains."""
 _RAISED = 3.5
 """The LLR of its own with which a region joins a lone one beside it."""
-
-
-def observe(method: Method, study: Study) -> Observed:
-    """The observed data of any scan, with lone regions where the model caps them."""
-    settings, weighed = method.problem.settings, study.expectation.weighed
-    if isinstance(method, SumsMethod):
-        return WeighedSummed(method, study) if weighed else Summed(method, study)
-    if weighed:
-        return WithLoneRegions(method, study, weighed)
-    if settings.overlap or settings.repeat_places or (isinstance(method, Circular) and method.own_origins):
-        return Overlapping(method, study)
-    return Observed(method, study)
 
 
 class WithLoneRegions(WeighedObserved):
@@ -41,6 +26,7 @@ class WithLoneRegions(WeighedObserved):
         starts = study.windows[:, 0]
         small = high & (self.problem.graph.regions["share"] <= self.problem.limits.share)
         allowed = small & self._within_limits(self._cases[starts], self._expected[starts])
+        assert weighed.alone is not None
         self._alone = weighed.alone * allowed
 
     def tally(self, zone: Candidate) -> Tally:

@@ -1,6 +1,6 @@
 """The forecast model: each region is judged against what its own baseline says is usual.
 
-`docs/forecast.md` gives the method. `series` picks what may be learned from, `patterns`, `shares` and
+`docs/baseline.md` describes it. `series` picks what may be learned from, `patterns`, `shares` and
 `spread` learn it, and `weighing` puts the latest periods on a scale that one null for the map can judge.
 """
 

@@ -41,13 +41,13 @@ class Fit(NamedTuple):
         expected = shares * robust_levels(cases, shares)
         windows = [weigh_window(cases[-length:], expected[-length:], self.error_model) for length in lengths]
         observed, due, uncapped, alone = map(np.array, zip(*windows, strict=True))
-        null_total = _null_total(due[-1].sum() / lengths[-1], cases.shape[1])
-        return Weighed(observed, due, uncapped, alone, null_total)
+        null_cases = null_total(due[-1].sum() / lengths[-1], cases.shape[1])
+        return Weighed(observed, due, uncapped, alone, null_cases)
 
 
 def expect(evidence: Evidence) -> Expectation:
     warnings: list[str] = []
-    population = _population(evidence)
+    population = population_of(evidence)
     fitted = fit(evidence, population, warnings)
     series, searched = fitted.series, evidence.searched
     lengths = np.arange(evidence.settings.min_periods, searched + 1)
@@ -55,8 +55,24 @@ def expect(evidence: Evidence) -> Expectation:
     if not series.baseline and "population" not in evidence.tables:
         cases = np.zeros_like(cases)
     expected = _forecasts(evidence, fitted)
+    variances = expected * fitted.error_model.spread.of(expected, 1)
+    return weighed_expectation(
+        evidence, population, expected, variances, fitted.weigh(cases, lengths), warnings
+    )
+
+
+def weighed_expectation(
+    evidence: Evidence,
+    population: np.ndarray,
+    expected: np.ndarray,
+    variances: np.ndarray,
+    weighed: Weighed,
+    warnings: list[str],
+    usual_shares: np.ndarray | None = None,
+) -> Expectation:
+    """`expected` and `variances` are of the real cases, before any weighing or capping."""
     # The null and the zones depend on the map and the population alone, so that no night changes them.
-    reference = np.tile(normalised((population > 0).astype(float)), (searched, 1))
+    reference = np.tile(normalised((population > 0).astype(float)), (evidence.searched, 1))
     region_shares = normalised(population)
     if evidence.settings.max_share == 0.5:  # Unless the user set the limit, any region may stand alone.
         region_shares = np.minimum(region_shares, 0.5)
@@ -67,8 +83,9 @@ def expect(evidence: Evidence) -> Expectation:
         population=population,
         draws=PeriodDraws(reference),
         score=_WEIGHED,
-        variances=expected * fitted.error_model.spread.of(expected, 1),
-        weighed=fitted.weigh(cases, lengths),
+        variances=variances,
+        weighed=weighed,
+        usual_shares=usual_shares,
         warnings=tuple(warnings),
     )
 
@@ -82,7 +99,7 @@ def fit(evidence: Evidence, population: np.ndarray, warnings: list[str]) -> Fit:
     return Fit(series, exposure, shares, _fit_error_model(series, exposure, shares, near))
 
 
-def _population(evidence: Evidence) -> np.ndarray:
+def population_of(evidence: Evidence) -> np.ndarray:
     """At the latest census, or 1 for each region. It is 0 only for a region that is left out."""
     regions, rows = len(evidence.area), evidence.tables.get("population")
     if rows is None:
@@ -147,7 +164,7 @@ def _forecasts(evidence: Evidence, fitted: Fit) -> np.ndarray:
     return expected
 
 
-def _null_total(cases: float, regions: int) -> int:
+def null_total(cases: float, regions: int) -> int:
     """The cases in each period of the null. It rises with them, until regions have a few each."""
     total = _LEAST_NULL_TOTAL
     while total < min(cases, 2 * regions):

@@ -37,7 +37,7 @@ class TimeSeries:
         return np.arange(last, last // 4 - 1, -stride)[:most][::-1] if last >= 0 else np.zeros(0, int)
 
 
-def make_series(evidence: Evidence, warnings: list[str]) -> TimeSeries:
+def make_series(evidence: Evidence, warnings: list[str], needs_population: bool = True) -> TimeSeries:
     timeline, settings = evidence.timeline, evidence.settings
     assert timeline is not None
     pace, length = PACES[timeline.calendar.period], timeline.length
@@ -51,7 +51,7 @@ def make_series(evidence: Evidence, warnings: list[str]) -> TimeSeries:
     periods = np.concatenate([taught, np.arange(judged, length)])
     cases = (evidence.cases * allowed)[periods].astype(float)
     if len(taught) < pace.min_baseline:
-        warnings.append(_shortfall(evidence, len(taught), first))
+        warnings.append(_shortfall(evidence, len(taught), first, needs_population))
     return TimeSeries(periods, len(taught), allowed[periods], cases, pace)
 
 
@@ -64,7 +64,7 @@ def _first_after_break(evidence: Evidence) -> int:
     return max(timeline.calendar.number(day - timedelta(1)) + 1 - timeline.first, 0)
 
 
-def _shortfall(evidence: Evidence, held: int, first: int) -> str:
+def _shortfall(evidence: Evidence, held: int, first: int, needs_population: bool) -> str:
     assert evidence.timeline is not None
     period = evidence.timeline.calendar.period
     wanted = PACES[period].min_baseline
@@ -73,9 +73,13 @@ def _shortfall(evidence: Evidence, held: int, first: int) -> str:
         outcome = "It allows for what it does not know yet, so it can miss a small outbreak."
     elif "population" in evidence.tables:
         outcome = "It compares regions by their populations alone, so a cluster may be usual for its place."
-    else:
+    elif needs_population:
         outcome = "With no population either, nothing can be judged. This is not an all-clear."
+    else:
+        outcome = (
+            "With no population either, it takes all regions for equal, so a cluster may be just a city."
+        )
     return Notice(
-        f"The forecast has {counted(held, period)} of history{since}, and lacks "
+        f"The {evidence.settings.model} has {counted(held, period)} of history{since}, and lacks "
         f"{counted(wanted - held, period)} of the {counted(wanted, period)} that it needs. {outcome}"
     )

@@ -53,15 +53,33 @@ def fit_dispersion(cases: np.ndarray, expected: np.ndarray, weights: np.ndarray)
     if not live.any():
         return Dispersion(float(_CLUMPING.mean()), float(_DRIFT.mean()))
     weights = np.broadcast_to(weights[:, None], cases.shape)[live]
-    counts, means, weights = _binned(cases[live], expected[live], weights)
+    posterior = _likelihoods(cases[live], expected[live], weights, weights.sum())
+    posterior /= posterior.sum()
+    return Dispersion(float((posterior * _CLUMPING).sum()), float((posterior * _DRIFT).sum()))
+
+
+def least_dispersion(cases: np.ndarray, expected: np.ndarray) -> Dispersion:
+    """The same, from a prior close to Poisson. Few cases then leave it low, as a rare disease needs."""
+    cases, expected = cases[expected > 0], expected[expected > 0]
+    if not len(cases):
+        return Dispersion(0.0, 0.0)
+    telling = float((expected / (expected + 1)).sum())
+    posterior = (
+        _likelihoods(cases, expected, np.ones(len(cases)), telling) / (1 + 10 * (_CLUMPING + _DRIFT)) ** 2
+    )
+    posterior /= posterior.sum()
+    return Dispersion(float((posterior * _CLUMPING).sum()), float((posterior * _DRIFT).sum()))
+
+
+def _likelihoods(cases: np.ndarray, expected: np.ndarray, weights: np.ndarray, cells: float) -> np.ndarray:
+    """Over the grid, relative to the highest. `cells` is what the data would be worth if independent."""
+    counts, means, weights = _binned(cases, expected, weights)
     extra = _CLUMPING + _DRIFT * means
     size = means / extra
     chances = special.gammaln(counts + size) - special.gammaln(size) - special.gammaln(counts + 1)
     chances += counts * np.log(extra) - (counts + size) * np.log1p(extra)
     likelihood = (np.log(np.exp(chances) + _LEAST_CHANCE) * weights).sum(axis=2, keepdims=True)
-    posterior = np.exp((likelihood - likelihood.max()) / max(weights.sum() / _SURE_CELLS, 1))
-    posterior /= posterior.sum()
-    return Dispersion(float((posterior * _CLUMPING).sum()), float((posterior * _DRIFT).sum()))
+    return np.exp((likelihood - likelihood.max()) / max(cells / _SURE_CELLS, 1))
 
 
 def _binned(cases: np.ndarray, expected: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, ...]:

@@ -13,7 +13,7 @@ from paretoscan.models.forecast.neighbours import around
 from paretoscan.models.forecast.spread import Dispersion, Spread, normal_scores
 
 # The constants here come from no paper. They were fitted, by the detection of outbreaks planted in weekly
-# counts on one map, that of Germany's districts (docs/forecast.md). Another map may suit other values.
+# counts on one map, that of Germany's districts (docs/baseline.md). Another map may suit other values.
 _LEAST_KNEE, _SOFTNESS = 2.5, 0.65
 """The lowest knee of a cap, and the width of its bend, in standard deviations."""
 _KNEE_SLOPE, _MOST_ABOVE_CHANCE, _ZONE_KNEE_GAP = 1.1, 1.0, 0.5
@@ -98,7 +98,7 @@ def weigh_window(cases: np.ndarray, expected: np.ndarray, error_model: ErrorMode
     roughness = max((errors + _ROUGHNESS_PRIOR) / (usual + _ROUGHNESS_PRIOR), 1.0)
     alone = error_model.cap.alone(scores / np.sqrt(roughness)) ** 2 / 2
     uncapped, high = observed.copy(), scores > error_model.cap.zone_knee
-    uncapped[high] = np.minimum(_count_with_llr(due[high], scores[high] ** 2 / 2), cases[high])
+    uncapped[high] = np.minimum(count_with_llr(due[high], scores[high] ** 2 / 2), cases[high])
     return WeighedWindow(observed / roughness, due / roughness, uncapped / roughness, alone)
 
 
@@ -111,7 +111,7 @@ def _on_poisson_scale(
     high = (cases > expected + _HIGH_FROM * np.sqrt(expected * dispersion)) & (expected > 0)
     scores[high] = np.maximum(normal_scores(cases[high], expected[high], dispersion[high]), _LEAST_SCORE)
     llrs = cap.in_zone(scores[high]) ** 2 / 2
-    observed[high] = np.minimum(_count_with_llr(due[high], llrs), cases[high])
+    observed[high] = np.minimum(count_with_llr(due[high], llrs), cases[high])
     return observed, due, scores
 
 
@@ -119,7 +119,7 @@ def _capped(scores: np.ndarray, knee: float, softness: float = _SOFTNESS) -> np.
     return np.minimum(scores, knee) + softness * np.log1p(np.maximum(scores - knee, 0) / softness)
 
 
-def _count_with_llr(expected: np.ndarray, llrs: np.ndarray) -> np.ndarray:
+def count_with_llr(expected: np.ndarray, llrs: np.ndarray) -> np.ndarray:
     """Solves x ln(x / expected) - x + expected = llr, for x above expected, by Newton's method."""
     counts = expected + np.sqrt(2 * llrs * expected) + llrs / 2
     for _ in range(4):

@@ -9,7 +9,7 @@ import numpy as np
 from paretoscan.models.study.absence import Absence
 from paretoscan.models.study.delays import Delays, learn_delays
 from paretoscan.models.study.tidy import MAX_CASES, Rows
-from paretoscan.models.study.timeline import Timeline
+from paretoscan.models.study.timeline import EarlierTotals, Timeline
 from paretoscan.terms.errors import InputError
 from paretoscan.terms.maps import Map
 from paretoscan.terms.settings.fields import Exclusion, ScanOptions
@@ -30,6 +30,7 @@ class Evidence:
     """If this is one data set of several: the evidence of them all."""
     absence: Absence | None = None
     """None if all cells are reported."""
+    earlier_totals: EarlierTotals | None = None
 
     @property
     def all_data_sets(self) -> "Evidence":
@@ -76,6 +77,13 @@ class Evidence:
         if not self.settings.timed or self.settings.adjust_delay is False or self.delays is None:
             return None
         return None if self.delays.overall.min() == 1 else self.delays.shares
+
+    @property
+    def reported_so_far(self) -> np.ndarray:
+        """By period: the same for the whole map."""
+        return (
+            np.ones(self._shape[0]) if self.completeness is None or not self.delays else self.delays.overall
+        )
 
     def by_period(self, kind: str) -> np.ndarray:
         """A baseline table, by period and region."""

@@ -30,8 +30,8 @@ class Weighed(NamedTuple):
     expected: np.ndarray
     uncapped: np.ndarray
     """The observed counts before spikes were capped. They show better where an outbreak ends."""
-    alone: np.ndarray
-    """A region's LLR as a zone of its own."""
+    alone: np.ndarray | None
+    """A region's LLR as a zone of its own. None where nothing is capped."""
     null_total: int
     """The cases in each period of the null that judges them."""
 
@@ -51,6 +51,8 @@ class Expectation:
     variances: np.ndarray | None = None
     """Of the cases by period and region, from a model that learns them."""
     weighed: Weighed | None = None
+    usual_shares: np.ndarray | None = None
+    """By region, from a model that `keeps_baseline`: what the expected cases are in proportion to."""
     warnings: tuple[str, ...] = ()
     stand_in: "Expectation | None" = None
     """What the null is built from instead, because it stays the same from night to night."""
@@ -80,6 +82,8 @@ class Study:
     """By period and region: the cells without a report, and their batches. They have no cases here."""
     gaps: list[Gap]
     """The same by regions and dates."""
+    reported_so_far: np.ndarray
+    """By period: the share of its cases that is thought to have come in."""
     delays: Delays | None = None
 
     @property

@@ -1,8 +1,9 @@
 """Which periods a scan covers, and which windows of them a cluster may have."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from datetime import date
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,12 +13,19 @@ from paretoscan.models.study.tidy import Rows
 from paretoscan.terms.errors import InputError, counted, listed
 from paretoscan.terms.notices import Notice
 from paretoscan.terms.periods import Calendar, Period
-from paretoscan.terms.settings.fields import ScanOptions
+from paretoscan.terms.settings.fields import Exclusion, ScanOptions
 
 Delivered = Sequence[tuple[date, date]]
 """The first and last day of each span that the cases cover. Within one, a day without a row had no case."""
 
 _MAX_PERIODS = 50_000
+
+
+class EarlierTotals(NamedTuple):
+    read: Callable[[tuple[date, date], Sequence[Exclusion]], tuple[np.ndarray, np.ndarray]]
+    """For a first and last day: days, which may repeat, and the cases on each that are not excluded."""
+    delivered: Delivered
+    """The days that the whole stream covers."""
 
 
 @dataclass(frozen=True)
@@ -218,7 +226,10 @@ def _first_with_data(
 
 
 def make_windows(
-    timeline: Timeline | None, settings: ScanOptions, longest_window: Callable[[Period, int], int]
+    timeline: Timeline | None,
+    settings: ScanOptions,
+    longest_window: Callable[[Period, int], int],
+    window_lengths: Callable[[Period, int, int], Iterable[int]],
 ) -> np.ndarray:
     """The allowed windows as (start, end) among the searched periods, shortest first.
 
@@ -232,7 +243,7 @@ def make_windows(
         raise InputError(f"--min-periods is {settings.min_periods}, but only {timeline.length} are scanned.")
     usual = longest_window(timeline.calendar.period, timeline.length)
     longest = min(settings.max_periods or max(usual, settings.min_periods), timeline.length)
-    lengths = np.arange(settings.min_periods, longest + 1)
+    lengths = np.array(window_lengths(timeline.calendar.period, settings.min_periods, longest), np.int64)
     if settings.time == "prospective":
         return np.column_stack([longest - lengths, np.full_like(lengths, longest)])
     if len(lengths) * timeline.length > 5_000_000:

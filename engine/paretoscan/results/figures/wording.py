@@ -193,7 +193,7 @@ class Wording:
             return f"{seen}. {described(zone)}"
         risk = amount(zone.relative_risk)
         if _is_whole_map(zone):
-            return f"{seen}, where its recent level gave {amount(zone.expected)}: {risk} times as many."
+            return f"{seen}, where its own past gave {amount(zone.expected)}: {risk} times as many."
         return f"{seen}, where {amount(zone.expected)} were expected: a relative risk of {risk}."
 
     def chance(self, zone: Zone) -> str:

@@ -12,8 +12,8 @@ from paretoscan.detectors.scene import Scene
 from paretoscan.models import model_of
 from paretoscan.models.settings import Settings
 from paretoscan.models.study.tidy import tidy
-from paretoscan.models.study.timeline import Timeline
-from paretoscan.models.study.totals import YEARS, EarlierTotals
+from paretoscan.models.study.timeline import EarlierTotals, Timeline
+from paretoscan.models.study.totals import YEARS
 from paretoscan.results.records import Cluster
 from paretoscan.results.subjects import Peak
 from paretoscan.scanning.history.past import PastScan, PastStore, Span, earlier_spans, past_key, within
@@ -141,7 +141,7 @@ def rank(findings: Sequence[Cluster], past: Sequence[PastScan], period_days: flo
             least <= 0
             or any(
                 score >= least and (finding.whole_map or not subject.whole_map)
-                for score, subject in scan.peaks or ()
+                for score, subject, _ in scan.peaks or ()
             )
             for scan in past
         )

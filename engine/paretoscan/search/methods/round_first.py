@@ -1,7 +1,7 @@
 """`pareto` and `ensemble` for weighed counts, which prefer round zones.
 
 Real streams are rougher than any null, and the more freely a zone can bend, the more of that roughness it
-gathers. So a zone of free shape must lead the round ones clearly. docs/forecast.md has the measurements.
+gathers. So a zone of free shape must lead the round ones clearly. docs/baseline.md has the weights.
 """
 
 import numpy as np

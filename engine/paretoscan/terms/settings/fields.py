@@ -195,7 +195,7 @@ class ScanOptions(OptionGroups):
     )
     min_periods: int = setting(1, "Fewest periods in a cluster.", ge=1, le=10**6, in_null_key=False)
     max_periods: int | None = setting(
-        None, "Most periods in a cluster. By default half of those scanned, or a few for forecast.",
+        None, "Most periods in a cluster. By default half of those scanned, or the model's own.",
         ge=1, le=10**6, in_null_key=False,
     )
     interval_days: float | None = setting(
@@ -237,12 +237,12 @@ class ScanOptions(OptionGroups):
     )
     exclude_baseline: tuple[Exclusion, ...] = setting(
         (),
-        "Keep a known outbreak from teaching the forecast, but still show and judge its cases. "
+        "Keep a known outbreak from teaching the baseline, but still show and judge its cases. "
         "FIRST.. has no end.",
         in_null_key=False, per_model=True,
     )
     break_date: date | None = setting(
-        None, "First day of a new case definition. The forecast learns nothing from before it.",
+        None, "First day of a new case definition. The baseline learns nothing from before it.",
         in_null_key=False, per_model=True,
     )
     reference_start: date | None = setting(

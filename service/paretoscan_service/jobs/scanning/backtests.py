@@ -58,10 +58,12 @@ def backtest(runtime: Runtime, test: Backtest, check: Callable[[], None] = lambd
         if run is None:
             yield night_of(number, days, None)
             continue
-        result, scene = Scan(runtime, job.stream, run, lambda *_: check(), replayed=True).run()
+        scanned = Scan(runtime, job.stream, run, lambda *_: check(), replayed=True).run()
         with runtime.database.transaction() as session:
-            steps = signals.follow(result, feed_of(session, get_stream(session, job.stream), run, scene))
-        yield night_of(number, days, result, steps)
+            steps = signals.follow(
+                scanned.result, feed_of(session, get_stream(session, job.stream), run, scanned)
+            )
+        yield night_of(number, days, scanned.result, steps)
 
 
 def _plan(

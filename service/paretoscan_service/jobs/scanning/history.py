@@ -140,4 +140,8 @@ class DatabasePast:
 
 
 def _peaks(stored: list[Any] | None) -> tuple[Peak, ...] | None:
-    return None if stored is None else tuple(Peak(score, Subject(*subject)) for score, subject in stored)
+    return (
+        None
+        if stored is None
+        else tuple(Peak(score, Subject(*subject), periods) for score, subject, periods in stored)
+    )

@@ -62,7 +62,7 @@ def moved(session: Session, job: Job, options: Given, settings: Given) -> tuple[
             "does not. Add another job instead."
         )
     recipe = with_recipe(session, {"stream": job.stream}, {})[1]
-    decided = {*recipe, "window", "start_date"}
+    decided = {*recipe, "window", "max_periods", "start_date"}
     if scan.model != recipe["model"]:
         decided.add("min_score")  # Each model has its own scale of scores.
     own = {name: value for name, value in options.items() if name not in decided}

@@ -1,6 +1,7 @@
 """Storing a run's result with its clusters, and reading them back."""
 
 from datetime import date, datetime
+from functools import cache, partial
 
 from sqlalchemy import func, select, true
 from sqlalchemy.orm import Session
@@ -24,6 +25,25 @@ _COLUMNS = set(Cluster.__table__.columns.keys())
 
 def store_result(session: Session, run: Run, scanned: Scanned, now: datetime) -> None:
     """Finish a locked run. Its result, clusters, signals and alerts commit together or not at all."""
+    result, stored = scanned.result, cache(partial(_store_clusters, session, run, scanned))
+    job = session.get_one(Job, run.job)
+    if run.update_signals:
+        departs = departs_from_job(session, job, run)
+        if warning := update_signals(session, run, scanned, stored, now, departs=departs):
+            result.warnings.append(warning)
+    clusters = stored()
+    _keep_thresholds(session, job, run, result)
+    if run.update_signals:
+        result.warnings.extend(follow_outbreaks(session, job, now, run))
+    session.add(RunResult(run_id=run.id, result=result.model_dump_json()))
+    run.total_cases, run.null_reused, run.warnings = result.total_cases, result.null_reused, result.warnings
+    run.p_value = clusters[0].p_value if clusters else None
+    run.significant_clusters = sum(cluster.significant for cluster in clusters) - len(result.ongoing)
+    run.done = run.total
+    end_run(session, run, "succeeded", now)
+
+
+def _store_clusters(session: Session, run: Run, scanned: Scanned) -> list[Cluster]:
     result, area = scanned.result, scanned.scene.area
     clusters = [
         Cluster(
@@ -40,20 +60,7 @@ def store_result(session: Session, run: Run, scanned: Scanned, now: datetime) ->
         cluster.end_date = cluster.end_date or run.end_date  # type: ignore[assignment]
         session.add(cluster)
     session.flush()
-    job = session.get_one(Job, run.job)
-    if run.update_signals:
-        departs = departs_from_job(session, job, run)
-        if warning := update_signals(session, run, scanned, clusters, now, departs=departs):
-            result.warnings.append(warning)
-    _keep_thresholds(session, job, run, result)
-    if run.update_signals:
-        result.warnings.extend(follow_outbreaks(session, job, now, run))
-    session.add(RunResult(run_id=run.id, result=result.model_dump_json()))
-    run.total_cases, run.null_reused, run.warnings = result.total_cases, result.null_reused, result.warnings
-    run.p_value = clusters[0].p_value if clusters else None
-    run.significant_clusters = sum(cluster.significant for cluster in clusters)
-    run.done = run.total
-    end_run(session, run, "succeeded", now)
+    return clusters
 
 
 def _keep_thresholds(session: Session, job: Job, run: Run, result: Result) -> None:
@@ -108,7 +115,7 @@ def list_clusters(
     paging: Paging = FIRST_PAGE,
 ) -> Page[Cluster]:
     """The clusters that meet every condition given: the newest run first, and in it the strongest first."""
-    query = select(Cluster)
+    query = select(Cluster).where(Cluster.latest_observed.is_(None))  # The others are signals' own counts.
     if job:
         query = query.where(Cluster.job.in_(with_members(session, job)))
     if run_id:

@@ -75,13 +75,14 @@ class Scan:
         family = _Family(self._runtime, self._past, self._progress, self._replayed)
         shared = {rate: Learned(one.per_year, family.threshold(one)) for rate, one in rates.items()}
         budget = partial(Budget, self._rules, self._pipeline.settings, shared=shared)
-        result, scene = self._pipeline.run(
+        scanned = self._pipeline.run(
             self._cases, self._progress, delivered=self._delivered, past=self._past, budget=budget
         )
+        result = scanned.result
         told = stopped_reporting(self._silent) if result.silent_regions.issuperset(self._silent) else None
         warnings = *self._warnings, *result.warnings
         result.warnings = [one for one in warnings if one not in (self._needless, told)]
-        return Scanned(result, scene)
+        return scanned
 
     def earlier(self) -> list[PastScan]:
         return self._pipeline.earlier(self._cases, self._progress, delivered=self._delivered, past=self._past)

@@ -6,27 +6,26 @@ import pandas as pd
 from sqlalchemy.orm import Session
 
 from paretoscan import Cluster, Settings
-from paretoscan.detectors.scene import Scene
-from paretoscan.surveillance.lasting import recent_cases
+from paretoscan.scanning.pipeline import Scanned
 from paretoscan.surveillance.sight import Feed
 from paretoscan_service.feeds.counts import read_counts
 from paretoscan_service.feeds.coverage import coverage_at
 from paretoscan_service.store.tables import Run, Stream
 
 
-def feed_of(session: Session, stream: Stream, run: Run, scene: Scene) -> Feed:
+def feed_of(session: Session, stream: Stream, run: Run, scanned: Scanned) -> Feed:
     """It can be used for as long as the session is open."""
     covered = coverage_at(session, stream, run.revision)
     assert covered is not None
     assert run.start_date is not None
     assert run.end_date is not None
-    return Feed(
+    return Feed.of(
+        scanned,
         doubt="The feed is stale" if run.stale else None,
         silent=run.silent_regions,
         gaps=covered.gaps(run.start_date, run.end_date),
         revision=run.revision,
         gained=partial(_gained, session, stream, run),
-        recent=recent_cases(scene),
     )
 
 

@@ -1,6 +1,6 @@
 """Applies a finished run to its job's signals, and queues the alerts, in the run's own transaction."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from datetime import datetime
 
@@ -25,11 +25,18 @@ _COLUMNS = ("state", "peak_excess", "peak_regions", "misses")
 
 
 def update_signals(
-    session: Session, run: Run, scanned: Scanned, clusters: list[Cluster], now: datetime, *, departs: bool
+    session: Session,
+    run: Run,
+    scanned: Scanned,
+    stored: Callable[[], list[Cluster]],
+    now: datetime,
+    *,
+    departs: bool,
 ) -> str | None:
-    """`clusters` are the stored rows of the result's. Returns a warning if the signals were left alone.
+    """Returns a warning if the signals were left alone.
 
-    A run that `departs` from its job's field of view ends no signal.
+    `stored` stores the result's clusters, once they are all known. A run that `departs` from its job's field
+    of view ends no signal.
     """
     assert run.end_date is not None
     result = scanned.result
@@ -44,12 +51,13 @@ def update_signals(
     if not run.stale:
         job.followed_date = run.end_date
     stream = get_stream(session, job.stream)
-    feed = feed_of(session, stream, run, scanned.scene)
+    feed = feed_of(session, stream, run, scanned)
     if not feed.doubt and departs:
         feed = replace(feed, doubt="The run did not have its job's settings")
     note_run(job, now, good=not (feed.doubt or stream.error))
     signals = {signal.id: signal for signal in _followed(session, job, run)}
     steps = follow([_track(signal) for signal in signals.values()], result, run.signal_rules, feed)
+    clusters = stored()
     for step in steps:
         if step.kind == "opened":
             review = "dismissed" if step.track.dismissed else "pending"

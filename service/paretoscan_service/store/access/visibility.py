@@ -60,7 +60,7 @@ _ZONE = {
     **_fields(unless_small("observed"), "observed expected relative_risk llr objectives score"),
     **_fields(unless_small("observed"), "p_value p_value_fitted attainment_p_value recurrence_days"),
     **_fields(unless_small("observed"), "historical_p_value historical_recurrence_days"),
-    **_fields(hidden, "membership series tested region_counts parts inner"),
+    **_fields(hidden, "membership series tested region_counts parts inner latest_observed latest_expected"),
 }
 
 FIELDS: dict[str, dict[str, Rule]] = {
@@ -115,7 +115,7 @@ FIELDS: dict[str, dict[str, Rule]] = {
         "unreported": shown,
         **_fields(unless_small("total_cases"), "total_cases null_reused"),
         **_fields(hidden, "front objective_names isolines regions null_note"),
-        **_fields(shown, "threshold watch_threshold followed"),
+        **_fields(shown, "threshold watch_threshold followed ongoing"),
         "warnings": worded,
     },
     "Threshold": _fields(

@@ -98,7 +98,7 @@ class Cuts:
             values |= {"total_cases": None, "p_value": None, "null_reused": None}
             if run.significant_clusters:
                 ours = select(func.count()).where(Cluster.run_id == run.id, Cluster.significant)
-                ours = ours.where(overlaps(Cluster.regions, self._regions))
+                ours = ours.where(overlaps(Cluster.regions, self._regions), Cluster.latest_observed.is_(None))
                 values["significant_clusters"] = self._connection.scalar(ours)
         return values
 

@@ -196,6 +196,9 @@ class Cluster(Shaped, Base):
     plain_shape: Mapped[bool]
     attainment_p_value: Mapped[float | None]
     recurrence_days: Mapped[float | None]
+    latest_observed: Mapped[Big | None]
+    """Set only in the counts of a signal from its start, which are not among the run's findings."""
+    latest_expected: Mapped[float | None]
     score: Mapped[float | None]
     historical_p_value: Mapped[float | None]
     historical_recurrence_days: Mapped[float | None]

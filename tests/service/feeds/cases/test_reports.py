@@ -80,8 +80,8 @@ def test_complete_weeks_that_come_once_a_week_show_no_delay(site):
     assert {count.completeness for count in site.scan().clusters[0].series} == {None}
 
 
-def test_the_recommended_job_takes_longer_clusters_where_reports_come_late(site):
+def test_a_forecast_job_takes_longer_clusters_where_reports_come_late(site):
     site.add_grid()
     site.client.add_stream("late", map="grid", period="day", report_date_column="known")
-    jobs = [site.client.add_job(name, stream=name) for name in ("flu", "late")]
+    jobs = [site.client.add_job(name, stream=name, model="forecast") for name in ("flu", "late")]
     assert [job.settings.max_periods for job in jobs] == [7, 14]

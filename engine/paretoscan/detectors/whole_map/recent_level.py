@@ -1,10 +1,9 @@
-"""Tests the map's total against its own past. A scan compares places, so a rise in all of them is no cluster.
+"""The map's total against its recent level, for models that keep no baseline.
 
 As in Farrington et al. (1996), the latest periods are set against a baseline, with the extra variance that
 the stream has shown. The baseline is the recent level, so the test finds a change and not a plateau.
 """
 
-import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -12,9 +11,17 @@ import numpy as np
 
 from paretoscan.detectors.interface import Detector
 from paretoscan.detectors.scene import Scene
+from paretoscan.detectors.whole_map.errors import (
+    UNKNOWN_SPREAD,
+    has_total_to_test,
+    least_spread,
+    p_value_of,
+    reported_in,
+    standard_deviations,
+    whole_map_score,
+)
 from paretoscan.models.study.timeline import Timeline
 from paretoscan.models.study.totals import YEARS, map_totals, periods_in_year
-from paretoscan.models.study.unreported import reported_shares
 from paretoscan.results.records import Cluster, PeriodCount, ResultData, peak_of
 from paretoscan.results.subjects import Peak, Subject
 
@@ -34,27 +41,18 @@ _RECIPES = {
     "month": _Recipe(range(1, 4), (1,), 0),
 }
 _SPREADS = 0.1 * 1.1 ** np.arange(32)
-"""The coefficients of variation to choose from, beyond Poisson's."""
-_UNKNOWN_SPREAD, _FEWEST_ERRORS = 0.2, 10
-_UPPER_DECILE = 1.2816
-_DEGREES_OF_FREEDOM = 20
-"""Student's tails allow for the spread being an estimate."""
-_MOST_SET_APART, _LEAST_REPORTED = 0.75, 0.25
+_MOST_SET_APART = 0.75
 _PERIODS_SHOWN = 56
 _LEAST_RECURRENCE_DAYS, _LEAST_CHANGE = 1826, 1.5
 """A change is significant if chance gives one in five years at most, and if it is by half or more."""
 
 
-class WholeMap(Detector):
+class RecentLevel(Detector):
     """The whole map in its most unusual latest periods. It finds nothing where the data are too short."""
 
     @staticmethod
     def suits(scene: Scene) -> bool:
-        timeline = scene.study.timeline
-        # Yearly counts are for studies, and need no alarm.
-        is_frequent = timeline is not None and timeline.calendar.period in _RECIPES
-        has_past = is_frequent and scene.earlier_totals is not None
-        return has_past and scene.model.counts_cases and scene.settings.method != "temporal"
+        return has_total_to_test(scene) and not scene.model.keeps_baseline
 
     def __init__(self, scene: Scene) -> None:
         super().__init__(scene)
@@ -65,9 +63,7 @@ class WholeMap(Detector):
         year, self._sign = periods_in_year(scanned), -1 if scene.settings.direction == "low" else 1
         most = YEARS * year + max(recipe.lags) + 1
         self._timeline, self._totals = map_totals(scene.earlier_totals, scene.settings, scanned, own, most)
-        shares = reported_shares(scene.study.cases, scene.study.unreported, scanned)[-len(self._totals) :]
-        shares = np.concatenate([np.ones(len(self._totals) - len(shares)), shares])
-        shares[shares < _LEAST_REPORTED] = np.nan
+        shares = reported_in(scene, len(self._totals))
         whole = self._totals / shares
         levels, self._samples = _levels(whole, recipe.lags)
         self._expected = shares * levels * _season(whole, levels, year, recipe.season, self._sign)
@@ -101,7 +97,7 @@ class WholeMap(Detector):
 
     def _finding(self, signalled: Sequence[Subject]) -> Cluster | None:
         """Signalled zones are set apart, or a large local outbreak would raise a second signal here."""
-        from scipy.special import stdtr, xlogy
+        from scipy.special import xlogy
 
         totals, expected, samples, sign = self._totals, self._expected, self._samples, self._sign
         local, local_share = _in_zones(self.scene, signalled, self._timeline)
@@ -110,13 +106,13 @@ class WholeMap(Detector):
             if length <= len(totals) and np.isfinite(totals[-length:] + expected[-length:]).all():
                 rest = (totals - local)[-length:].sum(), expected[-length:].sum() * (1 - local_share)
                 spread = _spread(totals[:-length], expected[:-length], samples[:-length], length, sign)
-                tests.append((sign * float(_deviations(*rest, samples[-1], spread)), length))
+                tests.append((sign * float(standard_deviations(*rest, samples[-1], spread)), length))
         if not tests:
             return None
         deviations, length = max(tests)
         observed, due = totals[-length:].sum(), max(expected[-length:].sum(), 0.5 / samples[-1])
         start, end = self._timeline.dates(len(totals) - length, len(totals))
-        p_value = min(1.0, max(len(tests) * stdtr(_DEGREES_OF_FREEDOM, -deviations), 1e-300))
+        p_value = p_value_of(deviations, len(tests))
         return Cluster(
             detector="whole-map",
             regions=list(self.scene.area.ids),
@@ -132,11 +128,6 @@ class WholeMap(Detector):
             end_date=end,
             whole_map=True,
         )
-
-
-def whole_map_score(deviations: float, regions: int) -> float:
-    """Its LLR, plus the head start that the best of so many regions has by chance alone."""
-    return max(deviations, 0.0) ** 2 / 2 + math.log(regions)
 
 
 def _levels(totals: np.ndarray, lags: Sequence[int]) -> tuple[np.ndarray, np.ndarray]:
@@ -161,27 +152,13 @@ def _season(totals: np.ndarray, levels: np.ndarray, year: int, width: int, sign:
     return np.exp(sign * np.minimum(logs[: -2 * year], logs[year:-year]).clip(0))
 
 
-def _deviations(
-    observed: np.ndarray, expected: np.ndarray, samples: np.ndarray, spread: np.ndarray
-) -> np.ndarray:
-    """In standard deviations, on the scale on which a negative binomial's variance is constant."""
-    steady = [2 / spread * np.arcsinh(spread * np.sqrt(cases + 3 / 8)) for cases in (observed, expected)]
-    return (steady[0] - steady[1]) / np.sqrt(1 + 1 / samples)
-
-
 def _spread(
     totals: np.ndarray, levels: np.ndarray, samples: np.ndarray, length: int, sign: int
 ) -> np.ndarray:
-    """The least that puts the upper decile of the earlier errors where a normal's is."""
-    if len(totals) >= length:
-        observed, expected = (np.convolve(one, np.ones(length), "valid") for one in (totals, levels))
-        if (known := np.isfinite(observed + expected)).sum() >= _FEWEST_ERRORS:
-            errors = sign * _deviations(
-                observed[known], expected[known], samples[length - 1 :][known], _SPREADS[:, None]
-            )
-            too_low = int((np.quantile(errors, 0.9, axis=1) > _UPPER_DECILE).sum())
-            return _SPREADS[min(too_low, len(_SPREADS) - 1)]
-    return np.array(_UNKNOWN_SPREAD)
+    if len(totals) < length:
+        return np.array(UNKNOWN_SPREAD)
+    observed, expected = (np.convolve(one, np.ones(length), "valid") for one in (totals, levels))
+    return least_spread(observed, expected, samples[length - 1 :], _SPREADS, sign)
 
 
 def _in_zones(scene: Scene, zones: Sequence[Subject], timeline: Timeline) -> tuple[np.ndarray, float]:

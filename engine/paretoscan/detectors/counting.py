@@ -1,0 +1,58 @@
+"""Counts a subject over some periods, for findings that no search of zones describes."""
+
+from typing import Any
+
+import numpy as np
+
+from paretoscan.models.study.bands import forecast_band
+from paretoscan.models.study.timeline import Timeline
+from paretoscan.results.records import PeriodCount
+
+
+def log_likelihood_ratio(observed: Any, expected: Any) -> Any:
+    """The expectation-based Poisson score (Neill 2009) of counts or of arrays. 0 without an excess."""
+    from scipy.special import kl_div
+
+    return np.where(
+        (observed > expected) & (expected > 0), kl_div(observed, np.maximum(expected, 1e-300)), 0.0
+    )
+
+
+def figures(timeline: Timeline, observed: np.ndarray, expected: np.ndarray, first: int) -> dict[str, Any]:
+    """A cluster's fields, for the periods from `first` to the last. The arrays are by period."""
+    seen, due = float(observed[first:].sum()), float(expected[first:].sum())
+    start, end = timeline.dates(first, timeline.length)
+    return {
+        "observed": round(seen),
+        "expected": due,
+        "relative_risk": seen / due if due else 0.0,
+        "llr": float(log_likelihood_ratio(seen, due)),
+        "start_date": start,
+        "end_date": end,
+    }
+
+
+def series_of(
+    timeline: Timeline,
+    observed: np.ndarray,
+    expected: np.ndarray,
+    variances: np.ndarray | None,
+    reported: np.ndarray,
+) -> list[PeriodCount]:
+    """A count for each of the timeline's latest periods, as many as the arrays have."""
+    first = timeline.length - len(observed)
+    low, high = (
+        forecast_band(expected, variances) if variances is not None else [np.full(len(observed), None)] * 2
+    )
+    columns = (column.tolist() for column in (observed, expected, reported, low, high))
+    return [
+        PeriodCount(
+            start_date=timeline.calendar.first_day(timeline.first + at),
+            observed=seen,
+            expected=due,
+            completeness=round(share, 2) if share < 1 else None,
+            low=least,
+            high=most,
+        )
+        for at, (seen, due, share, least, most) in enumerate(zip(*columns, strict=True), first)
+    ]
