@@ -146,7 +146,7 @@ def _judge_feed(run: Run, stream: Stream, covered: Coverage, today: date | None)
         )
     if gaps := covered.gaps(run.start_date, run.end_date):
         spans = listed(f"{first} to {last}" if first < last else first for first, last in gaps)
-        warnings.append(Notice(f"No delivery covers {spans}, so those days count as having no cases."))
+        warnings.append(Notice(f"No delivery covers {spans}, so no cases are known for those days."))
     if run.silent_regions:
         warnings.append(stopped_reporting(run.silent_regions))
     run.feed_warnings = run.warnings = warnings
