@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from paretoscan.inputs.geography.maps import read_map as read_map
     from paretoscan.inputs.geography.points import Points as Points
     from paretoscan.inputs.geography.points import read_points as read_points
+    from paretoscan.inputs.questions import DoubtError as DoubtError
     from paretoscan.inputs.questions import QuestionError as QuestionError
     from paretoscan.inputs.tables.reader import read_table as read_table
     from paretoscan.inputs.tables.table import Table as Table
@@ -36,6 +37,7 @@ _MODULES = {
     "read_points": "inputs.geography.points",
     "Table": "inputs.tables.table",
     "read_table": "inputs.tables.reader",
+    "DoubtError": "inputs.questions",
     "QuestionError": "inputs.questions",
     "Map": "terms.maps",
     "Cluster": "results.result",

@@ -5,6 +5,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
+from paretoscan.inputs.questions import DoubtError
 from paretoscan.terms.errors import InputError, counted
 
 _MOST_ROWS_SHOWN = 20
@@ -30,7 +31,7 @@ class Fault:
         return f"row{'s' if len(self.rows) > 1 else ''} {rows}: {self.message}"
 
 
-class BadRowsError(InputError):
+class BadRowsError(DoubtError):
     """A file with rows that cannot be used. Nothing of it was read."""
 
     def __init__(self, name: str, faults: Sequence[Fault], ending: str = "") -> None:

@@ -175,6 +175,9 @@ class TableOptions(Options):
     negatives: Literal["zero", "earlier", "later"] | None = Field(
         None, description="Count a negative value as zero, or take it off earlier or later counts."
     )
+    rate_per: int | None = Field(
+        None, ge=1, le=10**9, description="The figures are rates per this many people, not counts."
+    )
     cumulative: bool = Field(
         False, description="Counts are running totals. A fall is taken off later counts, or see --negatives."
     )
@@ -222,10 +225,12 @@ class TableOptions(Options):
             raise ValueError("--count-column is for a table of counts, not --layout line-list.")
         if self.layout == "line-list" and self.cumulative:
             raise ValueError("A line list has no running totals, so --cumulative does not apply.")
+        if self.rate_per and (self.layout == "line-list" or self.case_id_column):
+            raise ValueError("A line list has no rates, so --rate-per does not apply.")
         if self.first_total and not self.cumulative:
             raise ValueError("--first-total needs --cumulative.")
         return self
 
 
-CASE_OPTIONS = ("case_id_column", "keep_columns", "withdrawn", "report_date_column")
+CASE_OPTIONS = ("case_id_column", "keep_columns", "withdrawn", "report_date_column", "rate_per")
 """The table options that mean nothing for a population, controls or expected counts."""

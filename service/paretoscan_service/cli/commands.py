@@ -5,7 +5,7 @@ from importlib import import_module
 from typing import Any
 
 import typer
-from typer.core import TyperCommand
+from typer.core import TyperCommand, TyperGroup
 
 from paretoscan_service.cli.repeats import StrictGroup
 
@@ -58,13 +58,28 @@ def _load(name: str) -> Any:
         holder.add_typer(defined, name=name)
     else:
         holder.command(name)(defined)
-    return typer.main.get_group(holder).commands[name]
+    return _plain_switches(typer.main.get_group(holder).commands[name])
+
+
+def _plain_switches(command: Any) -> Any:
+    """Typer's help gives a switch the type <bool>, as if it took a value."""
+    format_help = command.format_help
+
+    def plainly(ctx: Any, formatter: Any) -> None:
+        for switch in (one for one in command.get_params(ctx) if getattr(one, "is_flag", False)):
+            switch.metavar = ""
+        format_help(ctx, formatter)
+
+    command.format_help = plainly
+    for inner in command.commands.values() if isinstance(command, TyperGroup) else ():
+        _plain_switches(inner)
+    return command
 
 
 class LazyGroup(StrictGroup):
     def __init__(self, **attributes: Any) -> None:
         super().__init__(**attributes)
-        self.commands = _Commands()
+        _plain_switches(self).commands = _Commands()
 
     def format_help(self, ctx: Any, formatter: Any) -> None:
         """The overview needs only names and summaries."""

@@ -7,6 +7,7 @@ import typer
 
 from paretoscan.inputs.options import CASE_OPTIONS, MapOptions, PointOptions, TableOptions
 from paretoscan.terms.errors import counted, listed
+from paretoscan_service.cli import asking
 from paretoscan_service.cli.flags import flags
 from paretoscan_service.cli.remote import (
     Columns,
@@ -73,7 +74,8 @@ def add(
     """Add a map, or a new version of one. Old runs keep the version that they scanned."""
     files = {"population": population, "controls": controls, "expected": expected, "neighbours": neighbours}
     given = {**files, **circles, **options, **for_points, **table, "boundary": boundary, "points": points}
-    answer = client.add_map(name, file, population_field=population_field, dry_run=dry_run, **given)
+    given |= {"population_field": population_field, "dry_run": dry_run}
+    answer = asking.remotely(lambda more: client.add_map(name, file, **given | more))
     added = answer.map
     for notice in added.notices:
         say(notice)

@@ -1,6 +1,6 @@
 """The flags that name a map and its counts, and their loading, for the commands that need no daemon."""
 
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from dataclasses import dataclass, field
 from datetime import date
 from pathlib import Path
@@ -17,6 +17,7 @@ from paretoscan.terms.errors import InputError, flag
 from paretoscan.terms.nearness import NEARNESS_FILES
 from paretoscan.terms.options import Options
 from paretoscan.terms.periods import Calendar
+from paretoscan_service.cli import asking
 from paretoscan_service.cli.flags import Command, flags
 
 if TYPE_CHECKING:
@@ -142,9 +143,20 @@ def load(
     area, linked = read_regions(_as_satscan(files.map, ".geo", satscan), **beside, **map_options)
     loaded = Loaded(area, settings)
     reader = _Reader(loaded, checked, table_options, satscan)
-    if cases is not None:
-        reader.read_cases(cases)
     own = _baseline_options(files.baseline_option)
+
+    def read_population() -> Any:
+        """Rates need it before the cases are read."""
+        early = _Reader(Loaded(area, settings), checked, table_options, satscan, answers=reader.answers)
+        if files.population:
+            early.read_baseline(files.population, "population", own)
+        elif files.population_field:
+            early.read_field(files.population_field)
+        return early.loaded.baseline.get("population")
+
+    if cases is not None:
+        reader.population = read_population
+        reader.read_cases(cases)
     for kind in _BASELINES:
         if path := getattr(files, kind):
             reader.read_baseline(path, kind, own)
@@ -212,6 +224,9 @@ class _Reader:
     options: dict[str, Any]
     satscan: Collection[Path]
     last_day: date | None = None
+    population: Callable[[], Any] | None = None
+    answers: dict[Kind, dict[str, Any]] = field(default_factory=dict)
+    """What the user has answered about each table, which may be read more than once."""
 
     def read(self, path: Path, kind: Kind, options: dict[str, Any], today: date) -> "Table":
         from paretoscan.inputs.tables.reader import read_table
@@ -231,8 +246,13 @@ class _Reader:
         if kind == "cases" and not (options.get("week_ending") or is_numbered):
             del timing["period"]  # The scan sums finer dates itself, and so can tell a partial period.
         options = timing | options | {"strata": list(dict.fromkeys(strata))}
-        table = read_table(
-            _as_satscan(path, suffix, self.satscan), self.loaded.area, kind, today=today, **options
+        source, area = _as_satscan(path, suffix, self.satscan), self.loaded.area
+        table = asking.locally(
+            lambda more: read_table(
+                source, area, kind, today=today, population=self.population, **options | more
+            ),
+            self.answers.setdefault(kind, {}),
+            None if kind == "cases" else "--baseline-option",
         )
         self.loaded.tables.append(table)
         return table

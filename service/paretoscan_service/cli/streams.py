@@ -9,7 +9,7 @@ import typer
 
 from paretoscan.inputs.options import TableOptions
 from paretoscan.terms.errors import counted
-from paretoscan_service.cli import cases
+from paretoscan_service.cli import asking, cases
 from paretoscan_service.cli.flags import flags
 from paretoscan_service.cli.remote import (
     Columns,
@@ -96,7 +96,7 @@ def update(client: Client, options: Values, table: Values, name: str, unset: Uns
 
 @app.command("import")
 @remote
-@_table_flags
+@flags("table", TableOptions, "Reading its files", omit=("period",))
 def import_counts(
     client: Client,
     table: Values,
@@ -121,8 +121,16 @@ def import_counts(
     form: ListFormat = Listing.table,
 ) -> None:
     """Import a file, whole or not at all. The stream remembers how it was read."""
-    answer = client.import_counts(
-        name, file, date=date, replace=replace, first_date=first, last_date=last, dry_run=dry_run, **table
+    given = {
+        "date": date,
+        "replace": replace,
+        "first_date": first,
+        "last_date": last,
+        "dry_run": dry_run,
+        **table,
+    }
+    answer = asking.remotely(
+        lambda more: client.import_counts(name, file, **given | more), keeps_crosswalk=True
     )
     _print_receipt(answer, dry_run, form)
 

@@ -52,7 +52,8 @@ class RunFailedError(RuntimeError):
 class Client:
     """The API's stubs as attributes, and shortcuts for the usual calls. A refusal is a `grpc.RpcError`.
 
-    A shortcut's keywords are the flags of the matching command, with underscores.
+    A shortcut's keywords are the flags of the matching command, with underscores. With `ask`, a file
+    that is unclear gives a response with a `question`, and nothing is changed.
     """
 
     def __init__(self, server: str | None = None, **connection: Any) -> None:
@@ -78,12 +79,12 @@ class Client:
         self.channel.close()
 
     def add_map(
-        self, name: str, file: "FilePath", *, dry_run: bool = False, **options: Any
+        self, name: str, file: "FilePath", *, dry_run: bool = False, ask: bool = False, **options: Any
     ) -> maps_pb2.AddMapResponse:
         from paretoscan_service.client import requests
 
         source = requests.map_message(name, file, **options)
-        return accepted(self.maps.AddMap(maps_pb2.AddMapRequest(map=source, validate_only=dry_run)))
+        return accepted(self.maps.AddMap(maps_pb2.AddMapRequest(map=source, validate_only=dry_run, ask=ask)))
 
     def add_stream(self, name: str, *, dry_run: bool = False, **options: Any) -> streams_pb2.Stream:
         from paretoscan_service.client import requests
@@ -104,6 +105,7 @@ class Client:
         last_date: date | str | None = None,
         request_id: str = "",
         dry_run: bool = False,
+        ask: bool = False,
         **table: Any,
     ) -> streams_pb2.ImportCountsResponse:
         from paretoscan_service.client import requests
@@ -116,6 +118,7 @@ class Client:
             table=requests.table_message(table),
             request_id=request_id,
             validate_only=dry_run,
+            ask=ask,
         )
         return accepted(self.streams.ImportCounts(request))
 

@@ -10,9 +10,9 @@ import pandas as pd
 from sqlalchemy.orm import Session
 
 import paretoscan
-from paretoscan import Map
 from paretoscan.inputs.faults import BadRowsError, NoRowsError
 from paretoscan.inputs.formats.files import Upload
+from paretoscan.inputs.questions import Answer, DoubtError, Question, QuestionError
 from paretoscan.inputs.tables.readings import differences
 from paretoscan.inputs.tables.table import Table
 from paretoscan.inputs.texts import headings
@@ -26,6 +26,7 @@ from paretoscan_service.feeds.readings import Lesson, Reading, stretches
 from paretoscan_service.feeds.streams import table_options
 from paretoscan_service.feeds.unreported import by_period
 from paretoscan_service.store.maps.contents import load_content
+from paretoscan_service.store.maps.sources import MapContent
 from paretoscan_service.store.maps.versions import get_map
 from paretoscan_service.store.strata import strata_of
 from paretoscan_service.store.tables import Stream
@@ -74,13 +75,13 @@ def read_delivery(session: Session, stream: Stream, delivery: Delivery, now: dat
     if delivery.file is None:
         if "cases" not in content.baselines:
             raise InputError(f'Name a file to import. The map "{stream.map}" was not made from points.')
-        frame = _dated(stream.calendar, delivery, content.baselines["cases"])
+        frame = _dated(stream.calendar, delivery, content.baselines["cases"], today)
         dates = frame["date"].min().date(), frame["date"].max().date()
         return _of_frame(delivery, frame, extent=extent_of(stream, delivery.claim, dates, False, today))
     try:
         if delivery.empty:
             raise NoRowsError(f"{delivery.name} has no rows of data.")
-        return _of_file(session, stream, delivery, content.area, latest, today)
+        return _of_file(session, stream, delivery, content, latest, today)
     except NoRowsError as error:
         if not (stream.definition.replace_periods or (delivery.first_date and delivery.last_date)):
             raise
@@ -126,10 +127,13 @@ def _check_header(stream: Stream, delivery: Delivery, header: Sequence[str]) -> 
 
 
 def _of_file(
-    session: Session, stream: Stream, delivery: Delivery, area: Map, latest: date, today: date
+    session: Session, stream: Stream, delivery: Delivery, content: MapContent, latest: date, today: date
 ) -> Reading:
-    given = table_options(stream.definition, {**stream.table, **delivery.table}).given()
-    table, remembered, notices = _read_table(stream, delivery, area, latest, given)
+    own = dict(delivery.table)
+    if stream.week_start in (None, own.get("week_start")):  # The first file may settle the stream's weeks.
+        own.pop("week_start", None)
+    given = table_options(stream.definition, {**stream.table, **own}).given()
+    table, remembered, notices = _read_table(stream, delivery, content, latest, given)
     understood = {**remembered, **table.options.given()}
     shown = WEEKDAYS[table.first_date.weekday()] if stream.period == "week" and table.first_date else None
     lesson = Lesson(
@@ -144,7 +148,7 @@ def _of_file(
         by_day=_is_by_day(stream, table),
     )
     calendar = Calendar(stream.period, lesson.week_start or "monday")
-    frame = _dated(calendar, delivery, _counts(table))
+    frame = _dated(calendar, delivery, _counts(table), today)
     off_map: Counter[date] = Counter()
     if table.first_day and table.last_day:
         dates, by_day, left_out = (table.first_day, table.last_day), lesson.by_day, table.set_aside_by_day
@@ -229,27 +233,38 @@ def _of_frame(delivery: Delivery, frame: pd.DataFrame, **others: Any) -> Reading
 
 
 def _read_table(
-    stream: Stream, delivery: Delivery, area: Map, latest: date, given: Mapping[str, Any]
+    stream: Stream, delivery: Delivery, content: MapContent, latest: date, given: Mapping[str, Any]
 ) -> tuple[Table, dict[str, Any], list[str]]:
     """The table, what of the stream's memory held for it, and notices."""
     file, definition = delivery.file, stream.definition
     assert file is not None
     # A file's moments are taken as they are written, unless the stream was given a time zone.
     zone = definition.timezone if "timezone" in stream.options or definition.sql_url else None
-    fixed = {"period": stream.period, "week_start": stream.week_start, **given}
+    fixed = {
+        "period": stream.period,
+        "week_start": stream.week_start or delivery.table.get("week_start"),
+        **given,
+    }
 
     def read(remembered: Mapping[str, Any]) -> Table:
-        return paretoscan.read_table(file, area, today=latest, timezone=zone, **{**remembered, **fixed})
+        people, options = content.baselines.get("population"), {**remembered, **fixed}
+        return paretoscan.read_table(
+            file, content.area, today=latest, timezone=zone, population=people, **options
+        )
 
     try:
         return read(stream.remembered), stream.remembered, []
     except (BadRowsError, NoRowsError):
         raise
-    except InputError:
+    except InputError as error:
         if not stream.remembered.keys() & _COLUMNS:
             raise
+        first = error
     habits = {name: value for name, value in stream.remembered.items() if name in _HABITS}
-    table = read(habits)
+    try:
+        table = read(habits)
+    except DoubtError as error:  # Where the stream's columns are there, which they are is not the question.
+        raise first if isinstance(first, QuestionError) else error from None
     found = table.options.given()
     columns = " ".join(f'{flag(name)} "{found[name]}"' for name in _COLUMNS if name in found)
     notice = f"{file.name} has other columns than the stream's last file. It was read with {columns}."
@@ -263,14 +278,26 @@ def _is_by_day(stream: Stream, table: Table) -> bool | None:
     return stream.by_day if table.first_day == table.last_day else table.summed_days
 
 
-def _dated(calendar: Calendar, delivery: Delivery, frame: pd.DataFrame) -> pd.DataFrame:
+def _dated(calendar: Calendar, delivery: Delivery, frame: pd.DataFrame, today: date) -> pd.DataFrame:
     if "date" in frame:
         if delivery.day is not None:
             raise InputError(f"{delivery.name} has dates of its own. Leave out --date.")
         return frame
     if delivery.day is None:
-        raise InputError(
-            f"There are no dates in {delivery.name}, and a stream needs them. Name their column with "
-            "--date-column, or give all the counts one date with --date."
+        doubt = f"There are no dates in {delivery.name}, and a stream needs them."
+        cure = "Name their column with --date-column, or give all the counts one date with --date."
+        raise DoubtError(f"{doubt} {cure}").asking(
+            lambda: Question(doubt, _days(calendar, frame, today), "date")
         )
     return frame.assign(date=pd.Timestamp(calendar.first_day(calendar.number(delivery.day))))
+
+
+def _days(calendar: Calendar, frame: pd.DataFrame, today: date) -> tuple[Answer, ...]:
+    """The answers that put all the counts in the current period, or in the one before."""
+    now, total, period = calendar.number(today), float(frame["cases"].sum()), calendar.period
+    names = ("today", "yesterday") if period == "day" else (f"this {period}", f"last {period}")
+    spans = [(calendar.first_day(number), calendar.last_day(number)) for number in (now, now - 1)]
+    return tuple(
+        Answer(f"All are of {name}", {"date": str(span[0])}, total, *span)
+        for name, span in zip(names, spans, strict=True)
+    )

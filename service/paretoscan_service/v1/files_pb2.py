@@ -22,19 +22,28 @@ _runtime_version.ValidateProtobufRuntimeVersion(
 _sym_db = _symbol_database.Default()
 
 
+from paretoscan_service.v1 import options_pb2 as paretoscan_dot_v1_dot_options__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x19paretoscan/v1/files.proto\x12\rparetoscan.v1\"%\n\x04\x46ile\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x0f\n\x07\x63ontent\x18\x02 \x01(\x0c\"P\n\tRowErrors\x12\x0c\n\x04\x66ile\x18\x01 \x01(\t\x12\x0f\n\x07message\x18\x02 \x01(\t\x12$\n\x06\x66\x61ults\x18\x03 \x03(\x0b\x32\x14.paretoscan.v1.Fault\"Y\n\x05\x46\x61ult\x12\x0e\n\x06reason\x18\x01 \x01(\t\x12\x0f\n\x07message\x18\x02 \x01(\t\x12\x0c\n\x04rows\x18\x03 \x03(\x03\x12\x11\n\trow_count\x18\x04 \x01(\x03\x12\x0e\n\x06values\x18\x05 \x03(\tb\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x19paretoscan/v1/files.proto\x12\rparetoscan.v1\x1a\x1bparetoscan/v1/options.proto\"%\n\x04\x46ile\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x0f\n\x07\x63ontent\x18\x02 \x01(\x0c\"P\n\tRowErrors\x12\x0c\n\x04\x66ile\x18\x01 \x01(\t\x12\x0f\n\x07message\x18\x02 \x01(\t\x12$\n\x06\x66\x61ults\x18\x03 \x03(\x0b\x32\x14.paretoscan.v1.Fault\"Y\n\x05\x46\x61ult\x12\x0e\n\x06reason\x18\x01 \x01(\t\x12\x0f\n\x07message\x18\x02 \x01(\t\x12\x0c\n\x04rows\x18\x03 \x03(\x03\x12\x11\n\trow_count\x18\x04 \x01(\x03\x12\x0e\n\x06values\x18\x05 \x03(\t\"\xb9\x01\n\x08Question\x12\x0c\n\x04text\x18\x01 \x01(\t\x12&\n\x07\x61nswers\x18\x02 \x03(\x0b\x32\x15.paretoscan.v1.Answer\x12\x0e\n\x06option\x18\x03 \x01(\t\x12\x0f\n\x07\x63ounted\x18\x04 \x01(\t\x12)\n\x07regions\x18\x05 \x03(\x0b\x32\x18.paretoscan.v1.Unmatched\x12+\n\tcrosswalk\x18\x06 \x01(\x0b\x32\x18.paretoscan.v1.Crosswalk\"\xcd\x01\n\x06\x41nswer\x12\r\n\x05label\x18\x01 \x01(\t\x12*\n\x05table\x18\x02 \x01(\x0b\x32\x1b.paretoscan.v1.TableOptions\x12\x11\n\x04\x64\x61te\x18\x03 \x01(\tH\x00\x88\x01\x01\x12\r\n\x05total\x18\x04 \x01(\x01\x12\x17\n\nfirst_date\x18\x05 \x01(\tH\x01\x88\x01\x01\x12\x16\n\tlast_date\x18\x06 \x01(\tH\x02\x88\x01\x01\x12\x0f\n\x07\x66urther\x18\x07 \x01(\x05\x42\x07\n\x05_dateB\r\n\x0b_first_dateB\x0c\n\n_last_date\"\x84\x01\n\tUnmatched\x12\x0c\n\x04text\x18\x01 \x01(\t\x12\x12\n\x05total\x18\x02 \x01(\x01H\x00\x88\x01\x01\x12\x10\n\x08subtotal\x18\x03 \x01(\x08\x12*\n\x07nearest\x18\x04 \x03(\x0b\x32\x19.paretoscan.v1.NearRegion\x12\r\n\x05match\x18\x05 \x01(\tB\x08\n\x06_total\"*\n\nNearRegion\x12\x0e\n\x06region\x18\x01 \x01(\t\x12\x0c\n\x04name\x18\x02 \x01(\tb\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
 _builder.BuildTopDescriptorsAndMessages(DESCRIPTOR, 'paretoscan_service.v1.files_pb2', _globals)
 if not _descriptor._USE_C_DESCRIPTORS:
   DESCRIPTOR._loaded_options = None
-  _globals['_FILE']._serialized_start=44
-  _globals['_FILE']._serialized_end=81
-  _globals['_ROWERRORS']._serialized_start=83
-  _globals['_ROWERRORS']._serialized_end=163
-  _globals['_FAULT']._serialized_start=165
-  _globals['_FAULT']._serialized_end=254
+  _globals['_FILE']._serialized_start=73
+  _globals['_FILE']._serialized_end=110
+  _globals['_ROWERRORS']._serialized_start=112
+  _globals['_ROWERRORS']._serialized_end=192
+  _globals['_FAULT']._serialized_start=194
+  _globals['_FAULT']._serialized_end=283
+  _globals['_QUESTION']._serialized_start=286
+  _globals['_QUESTION']._serialized_end=471
+  _globals['_ANSWER']._serialized_start=474
+  _globals['_ANSWER']._serialized_end=679
+  _globals['_UNMATCHED']._serialized_start=682
+  _globals['_UNMATCHED']._serialized_end=814
+  _globals['_NEARREGION']._serialized_start=816
+  _globals['_NEARREGION']._serialized_end=858
 # @@protoc_insertion_point(module_scope)

@@ -268,8 +268,11 @@ class AddMapRequest(_message.Message):
 
     MAP_FIELD_NUMBER: _builtins.int
     VALIDATE_ONLY_FIELD_NUMBER: _builtins.int
+    ASK_FIELD_NUMBER: _builtins.int
     validate_only: _builtins.bool
     """Check and describe, but change nothing."""
+    ask: _builtins.bool
+    """Where an answer would settle a doubt, give a `question` in place of a refusal."""
     @_builtins.property
     def map(self) -> Global___MapSource:
         """The map."""
@@ -279,10 +282,11 @@ class AddMapRequest(_message.Message):
         *,
         map: Global___MapSource | None = ...,
         validate_only: _builtins.bool = ...,
+        ask: _builtins.bool = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["map", b"map"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["map", b"map", "validate_only", b"validate_only"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["ask", b"ask", "map", b"map", "validate_only", b"validate_only"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -297,6 +301,7 @@ class AddMapResponse(_message.Message):
     MAP_FIELD_NUMBER: _builtins.int
     CHANGED_FIELD_NUMBER: _builtins.int
     ROW_ERRORS_FIELD_NUMBER: _builtins.int
+    QUESTION_FIELD_NUMBER: _builtins.int
     changed: _builtins.bool
     """Whether that version is new."""
     @_builtins.property
@@ -307,16 +312,21 @@ class AddMapResponse(_message.Message):
     def row_errors(self) -> _files_pb2.RowErrors:
         """Set instead when a table has bad rows."""
 
+    @_builtins.property
+    def question(self) -> _files_pb2.Question:
+        """Set instead when `ask` was, and a table is unclear."""
+
     def __init__(
         self,
         *,
         map: Global___Map | None = ...,
         changed: _builtins.bool = ...,
         row_errors: _files_pb2.RowErrors | None = ...,
+        question: _files_pb2.Question | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["map", b"map", "row_errors", b"row_errors"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["map", b"map", "question", b"question", "row_errors", b"row_errors"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["changed", b"changed", "map", b"map", "row_errors", b"row_errors"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["changed", b"changed", "map", b"map", "question", b"question", "row_errors", b"row_errors"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

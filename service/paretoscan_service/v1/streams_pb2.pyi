@@ -543,6 +543,7 @@ class ImportCountsRequest(_message.Message):
     LAST_DATE_FIELD_NUMBER: _builtins.int
     REQUEST_ID_FIELD_NUMBER: _builtins.int
     VALIDATE_ONLY_FIELD_NUMBER: _builtins.int
+    ASK_FIELD_NUMBER: _builtins.int
     stream: _builtins.str
     """The stream."""
     date: _builtins.str
@@ -557,6 +558,8 @@ class ImportCountsRequest(_message.Message):
     """Sending the same id again gives the first answer, and does nothing more."""
     validate_only: _builtins.bool
     """Check and describe, but change nothing."""
+    ask: _builtins.bool
+    """Where an answer would settle a doubt, give a `question` in place of a refusal."""
     @_builtins.property
     def file(self) -> _files_pb2.File:
         """The counts. Without one, the cases among the points that the map was made from."""
@@ -577,10 +580,11 @@ class ImportCountsRequest(_message.Message):
         last_date: _builtins.str | None = ...,
         request_id: _builtins.str = ...,
         validate_only: _builtins.bool = ...,
+        ask: _builtins.bool = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_date", b"_date", "_first_date", b"_first_date", "_last_date", b"_last_date", "_replace", b"_replace", "date", b"date", "file", b"file", "first_date", b"first_date", "last_date", b"last_date", "replace", b"replace", "table", b"table"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_date", b"_date", "_first_date", b"_first_date", "_last_date", b"_last_date", "_replace", b"_replace", "date", b"date", "file", b"file", "first_date", b"first_date", "last_date", b"last_date", "replace", b"replace", "request_id", b"request_id", "stream", b"stream", "table", b"table", "validate_only", b"validate_only"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_date", b"_date", "_first_date", b"_first_date", "_last_date", b"_last_date", "_replace", b"_replace", "ask", b"ask", "date", b"date", "file", b"file", "first_date", b"first_date", "last_date", b"last_date", "replace", b"replace", "request_id", b"request_id", "stream", b"stream", "table", b"table", "validate_only", b"validate_only"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__date: _TypeAlias = _typing.Literal["date"]  # noqa: Y015
     _WhichOneofArgType__date: _TypeAlias = _typing.Literal["_date", b"_date"]  # noqa: Y015
@@ -611,6 +615,7 @@ class ImportCountsResponse(_message.Message):
     REPEATED_FIELD_NUMBER: _builtins.int
     SUMMARY_FIELD_NUMBER: _builtins.int
     ROW_ERRORS_FIELD_NUMBER: _builtins.int
+    QUESTION_FIELD_NUMBER: _builtins.int
     repeated: _builtins.bool
     """Whether it had been delivered already, so that nothing changed."""
     summary: _builtins.str
@@ -623,6 +628,10 @@ class ImportCountsResponse(_message.Message):
     def row_errors(self) -> _files_pb2.RowErrors:
         """Set instead when the file has bad rows."""
 
+    @_builtins.property
+    def question(self) -> _files_pb2.Question:
+        """Set instead when `ask` was, and a table is unclear."""
+
     def __init__(
         self,
         *,
@@ -630,10 +639,11 @@ class ImportCountsResponse(_message.Message):
         repeated: _builtins.bool = ...,
         summary: _builtins.str = ...,
         row_errors: _files_pb2.RowErrors | None = ...,
+        question: _files_pb2.Question | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["counts_import", b"counts_import", "row_errors", b"row_errors"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["counts_import", b"counts_import", "question", b"question", "row_errors", b"row_errors"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["counts_import", b"counts_import", "repeated", b"repeated", "row_errors", b"row_errors", "summary", b"summary"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["counts_import", b"counts_import", "question", b"question", "repeated", b"repeated", "row_errors", b"row_errors", "summary", b"summary"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

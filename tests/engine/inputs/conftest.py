@@ -37,6 +37,32 @@ def table(area, write):
 
 
 @pytest.fixture
+def answered(table):
+    """Follows every answer to a text's question, and then each first one. Gives their totals."""
+
+    def follow(content, options, answer):
+        try:
+            return table(content, **options | answer.options), 0
+        except paretoscan.DoubtError as error:
+            found, further = follow(content, options | answer.options, error.question.answers[0])
+            return found, further + 1
+
+    def answered(content, **options):
+        with pytest.raises(paretoscan.DoubtError) as raised:
+            table(content, **options)
+        question = raised.value.question
+        assert "--" not in question.text
+        assert 1 <= len(question.answers) <= 5
+        for answer in question.answers:
+            found, further = follow(content, options, answer)
+            promised = (answer.total, answer.first_date, answer.last_date, answer.further)
+            assert (found.total, found.first_date, found.last_date, further) == promised
+        return [answer.total for answer in question.answers]
+
+    return answered
+
+
+@pytest.fixture
 def read(table):
     """The same, as lines of text that are easy to compare."""
 

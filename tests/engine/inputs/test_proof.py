@@ -127,7 +127,7 @@ QUESTIONS = {
 
 
 @pytest.mark.parametrize(("text", "flags", "total"), QUESTIONS.values(), ids=QUESTIONS)
-def test_a_refusal_gives_the_options_that_read_the_true_total(table, text, flags, total):
+def test_a_refusal_gives_the_options_that_read_the_true_total(table, answered, text, flags, total):
     with pytest.raises(QuestionError) as raised:
         table(text)
     question = pickle.loads(pickle.dumps(raised.value))
@@ -135,6 +135,7 @@ def test_a_refusal_gives_the_options_that_read_the_true_total(table, text, flags
     if total is not None:
         assert table(text, **question.options).total == total
         assert str(question).endswith(f"That reads {total} cases.")
+        assert answered(text)[0] == total
 
 
 PARTS = {

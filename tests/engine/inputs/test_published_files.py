@@ -25,14 +25,17 @@ def test_brazils_national_export_gives_exactly_the_clean_counts(data, minas_gera
 
 def test_the_states_export_of_names_between_subtotals_gives_the_clean_counts(data, minas_gerais):
     raw = data("minas-gerais/raw/sesmg_dengue_2023.csv")
-    table = read_table(raw, minas_gerais, week_start="sunday", skip_unknown=True)
+    with pytest.raises(paretoscan.BadRowsError) as raised:
+        read_table(raw, minas_gerais, week_start="sunday")
+    question = raised.value.question
+    town, *others = question.regions
+    assert (town.text, town.total, town.match) == (".....  BRAZOPOLIS", 24, "3108909")
+    assert [each.subtotal for each in others] == [True] * 89
+    assert [answer.total for answer in question.answers] == [705_763, 705_763 - 24]
+    table = read_table(raw, minas_gerais, week_start="sunday", **question.answers[0].options)
     clean = pd.read_csv(data("minas-gerais/counts.csv"), dtype={"region": str})
     clean = clean[clean["date"].between("2023-01-01", "2023-12-30")]
-    # Names that the map spells differently are set aside with the subtotals, and never guessed.
-    respelled = [name for name in table.set_aside if name.startswith(".")]
-    matched = clean["region"].isin(table.frame["region"])
-    assert clean["region"][~matched].nunique() <= len(respelled) < 10
-    assert nonzero(table) == sorted(clean[matched].to_csv(index=False, header=False).splitlines())
+    assert nonzero(table) == sorted(clean.to_csv(index=False, header=False).splitlines())
 
 
 def test_the_census_workbook_gives_the_clean_population(data, minas_gerais):
@@ -44,11 +47,11 @@ def test_the_census_workbook_gives_the_clean_population(data, minas_gerais):
 
 def test_new_yorks_wide_table_of_weeks_that_end_on_saturday_gives_the_clean_counts(data):
     area = read_map(data("nyc/raw/MODZCTA_2010.shp"))
-    rates = read_table(data("nyc/raw/caserate-by-modzcta.csv"), area, "expected", skip_unknown=True).frame
-    population = read_table(data("nyc/population.csv"), area, "population").frame
-    both = rates.merge(population).merge(read_table(data("nyc/counts.csv"), area).frame)
-    assert len(both) == 177 * 42
-    assert (both["expected"] * both["population"] / 100_000).round().tolist() == both["cases"].tolist()
+    rates, people = data("nyc/raw/caserate-by-modzcta.csv"), data("nyc/population.csv")
+    people = read_table(people, area, "population").frame
+    table = read_table(rates, area, population=people, rate_per=100_000, skip_unknown=True)
+    assert len(table.frame) == 177 * 42
+    assert table.frame.equals(read_table(data("nyc/counts.csv"), area).frame)
 
 
 @pytest.mark.parametrize(

@@ -9,6 +9,7 @@ from pathlib import Path, PurePosixPath
 
 from paretoscan.inputs import limits
 from paretoscan.inputs.faults import damaged
+from paretoscan.inputs.questions import DoubtError
 from paretoscan.terms.errors import InputError, listed
 
 _SHAPEFILE_PARTS = (".shx", ".dbf", ".prj", ".cpg")
@@ -131,7 +132,9 @@ def _from_archive(name: str, archive: zipfile.ZipFile, choice: str | None, is_ma
         raise InputError(f"{name} is an empty archive. Export it again.")
     if len(found) > 1:
         option = "--layer" if is_map else "--sheet"
-        raise InputError(f"{name} holds several files: {listed(found)}. Choose one with {option}.")
+        choices = {} if is_map else {f'The file "{member}"': {"sheet": member} for member in found}
+        message = f"{name} holds several files: {listed(found)}. Choose one with {option}."
+        raise DoubtError(message, choices, "sheet")
     main = found[0]
     stem = main.lower().removesuffix(_suffix(main))
     wanted = {stem + suffix for suffix in _COMPANIONS.get(_suffix(main), ())}

@@ -8,6 +8,7 @@ from paretoscan.inputs.formats.files import File
 from paretoscan.inputs.formats.grids import Grid
 from paretoscan.inputs.formats.margins import trim
 from paretoscan.inputs.options import Crosswalk
+from paretoscan.inputs.questions import MATCHES
 from paretoscan.inputs.tables.structure import columns
 from paretoscan.inputs.texts import headings
 from paretoscan.inputs.values.regions import AMBIGUOUS, UNKNOWN, Regions
@@ -27,6 +28,8 @@ class Crosswalked(Regions):
         cells = grid.cells(target)
         found = np.array([regions.find(text)[0] for text in cells.values], dtype=np.int32)[cells.codes]
         codes = grid.cells(_source(grid, target))
+        self._name, self._pairs = crosswalk.name, (codes, cells)
+        self._header = MATCHES if crosswalk.table.startswith(MATCHES) else "code,region\n"
         places = pd.Series(found).groupby(np.array(codes.values, dtype=object)[codes.codes])
         lowest, highest = (each.drop("", errors="ignore") for each in (places.min(), places.max()))
         self._codes = Regions(lowest.index.tolist())
@@ -36,6 +39,12 @@ class Crosswalked(Regions):
             self._exact.get(code, place) != place
             for code, place in zip(self._codes.ids, self._places, strict=True)
         )
+
+    def plain(self) -> dict[str, str]:
+        """The crosswalk as just its codes and their regions, so that rows can be added."""
+        pairs = pd.DataFrame(dict(enumerate(cells.texts() for cells in self._pairs)))
+        rows = pairs.to_csv(index=False, header=False, lineterminator="\n")
+        return {"name": self._name, "table": self._header + rows}
 
     def find(self, text: str) -> tuple[int, str]:
         if (code := self._codes.find(text)[0]) != UNKNOWN:

@@ -9,7 +9,8 @@ import pandas as pd
 
 from paretoscan.inputs.formats.grids import Grid
 from paretoscan.inputs.options import TableOptions
-from paretoscan.inputs.tables import bad_rows
+from paretoscan.inputs.questions import Unmatched
+from paretoscan.inputs.tables import bad_rows, rates, unmatched
 from paretoscan.inputs.tables.structure.columns import KINDS
 from paretoscan.inputs.tables.structure.records import Records, Request
 from paretoscan.inputs.texts.cells import Cells, is_missing
@@ -82,6 +83,8 @@ def parse(records: Records, request: Request, checks: Checks) -> Entries:
         understood |= {"date_order": dates.order, "week_ending": dates.week_ending or None}
         understood |= {"week_start": dates.week_start}
     count, understood["decimal"] = _counts(records, region >= 0, checks, request)
+    if options.rate_per:
+        count = rates.as_cases(count, region, records, request, checks)
     reported = _reported(records, request, checks, understood)
     records = replace(records, strata=_strata(records, request, checks))
     _check_rows(records, grid, request, checks)
@@ -91,7 +94,8 @@ def parse(records: Records, request: Request, checks: Checks) -> Entries:
 def _counts(records: Records, known: np.ndarray, checks: Checks, request: Request) -> tuple[np.ndarray, Any]:
     if records.count is None:
         return np.ones(len(known)), None
-    cells, how = records.count, (request.kind, request.options, records.spare.separator)
+    kind = "expected" if request.options.rate_per else request.kind  # Those, too, need not be whole.
+    cells, how = records.count, (kind, request.options, records.spare.separator)
     if not request.options.skip_unknown or known.all():
         numbers = read_counts(cells, checks, *how)
         return numbers.values[cells.codes], numbers.decimal
@@ -173,27 +177,30 @@ def without_bad(entries: Entries, request: Request, checks: Checks, in_use: Grid
     return replace(entries.keep(~bad), bad_rows=aside)
 
 
-def unknown_ids(off_map: Entries, among: int, request: Request, checks: Checks) -> dict[str, float]:
-    """The count for each id that is not on the map. `among` is the number of entries, on it or not."""
-    if not len(off_map):
-        return {}
-    unknown = off_map.records.region
-    if len(off_map) == among:
+def unknown_ids(entries: Entries, request: Request, checks: Checks) -> list[Unmatched]:
+    """The ids that are not on the map, with notices that tell places from subtotals."""
+    if (entries.region >= 0).all():
+        return []
+    if (entries.region < 0).all():
         raise InputError(
-            f"{checks.name}: none of its ids is on the map: {listed(unknown.values)}. "
+            f"{checks.name}: none of its ids is on the map: {listed(entries.records.region.values)}. "
             "Check the map, and --region-column."
         )
-    amounts = np.nan_to_num(off_map.count, posinf=0, neginf=0)
-    sums = pd.Series(np.bincount(unknown.codes, amounts), unknown.values).groupby(level=0).sum()
-    sums = sums.sort_values(ascending=False, kind="stable")
-    checks.notices.append(
-        f"Set aside {counted(len(sums), 'id')} not on the map, with {sums.sum():,.0f} {request.kind}: "
-        f"{listed(sums.index)}."
-    )
-    return {str(region): float(amount) for region, amount in sums.items()}
+    found = unmatched.ids(entries.records.region, entries.region, entries.count, request)
+    if places := [each for each in found if not each.subtotal]:
+        total = sum(each.total or 0 for each in places)
+        held = "" if request.options.rate_per else f", with {total:,.0f} {request.kind}"
+        texts = listed(each.text for each in places)
+        checks.notices.append(f"Set aside {counted(len(places), 'id')} not on the map{held}: {texts}.")
+    if subtotals := [each.text for each in found if each.subtotal]:
+        checks.notices.append(f"Skipped {counted(len(subtotals), 'subtotal')}: {listed(subtotals, 3)}.")
+    return found
 
 
-def unknown_by_day(off_map: Entries, options: TableOptions) -> dict[date, float]:
+def unknown_by_day(off_map: Entries, ids: list[Unmatched], options: TableOptions) -> dict[date, float]:
+    """A subtotal's cases are not lost, since its parts have them."""
+    subtotals = {each.text for each in ids if each.subtotal}
+    off_map = off_map.keep(~off_map.records.region.where(subtotals.__contains__)) if subtotals else off_map
     if off_map.day is None or not len(off_map):
         return {}
     amounts = pd.Series(np.nan_to_num(off_map.count, posinf=0, neginf=0))

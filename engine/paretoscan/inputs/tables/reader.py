@@ -1,21 +1,24 @@
 """Reads tables of cases, controls, population or expected counts."""
 
+from collections.abc import Callable
+from copy import copy
 from dataclasses import replace
 from datetime import date
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from paretoscan.inputs.faults import NoRowsError
+from paretoscan.inputs.faults import BadRowsError, NoRowsError
 from paretoscan.inputs.formats import grids
 from paretoscan.inputs.formats.files import FileSource
 from paretoscan.inputs.formats.grids import Grid
 from paretoscan.inputs.formats.moments import with_local_days
 from paretoscan.inputs.options import MISSING, Kind, TableOptions
-from paretoscan.inputs.questions import QuestionError, followed_up
-from paretoscan.inputs.tables import bad_rows, line_lists
+from paretoscan.inputs.questions import DoubtError, QuestionError, followed_up
+from paretoscan.inputs.tables import answers, bad_rows, line_lists, rates
 from paretoscan.inputs.tables.crosswalks import Crosswalked
 from paretoscan.inputs.tables.entries import parse, unknown_by_day, unknown_ids, without_bad
 from paretoscan.inputs.tables.proof import totals
@@ -43,41 +46,44 @@ def read_table(
     *,
     today: date | None = None,
     timezone: str | None = None,
+    population: pd.DataFrame | Callable[[], pd.DataFrame | None] | None = None,
     **options: Any,
 ) -> Table:
     """Read counts for the regions of a map. The keywords are those of `TableOptions`.
 
     A table that could mean two things raises `QuestionError`, with the keywords that would read it.
     Cases and controls dated after `today` are refused. Bad rows raise `BadRowsError`, which lists them all.
+    Both are a `DoubtError`, whose `question` has the answers that would read the table.
     With a `timezone`, a moment such as 2025-03-02T03:00Z counts on the day that it was there.
+    Rates need a `population`: the `frame` of its table, or a function that gives that when it is wanted.
     """
     if kind not in KINDS:
         raise InputError(f'A table cannot hold "{kind}". Its kind is one of {listed(KINDS)}.')
-    given = TableOptions(**options)
+    given, regions = TableOptions(**options), Regions(area.ids, area.names)
+    people = cache(lambda: rates.latest(population() if callable(population) else population))
+    noun = "people" if kind == "population" else kind
 
-    def outcome(answered: dict[str, Any]) -> str:
-        table = _from_source(source, area, kind, TableOptions(**answered), today, timezone)
-        return f"{amount(table.total)} {'people' if kind == 'population' else kind}"
+    def read(options: TableOptions) -> Table:
+        found = Crosswalked(regions, options.crosswalk) if options.crosswalk else regions
+        return _from_source(source, Request(area, found, kind, options, today, people), timezone)
+
+    def read_with(answered: dict[str, Any]) -> Table:
+        return read(TableOptions(**answered))
 
     try:
-        return _from_source(source, area, kind, given, today, timezone)
-    except QuestionError as error:
-        question = error.with_traceback(None)
-    raise followed_up(question, given.given(), outcome)
+        return read(given)
+    except DoubtError as error:
+        doubt = error.with_traceback(None)
+    refusal = copy(doubt)
+    if isinstance(doubt, QuestionError):
+        refusal = followed_up(doubt, given.given(), lambda each: f"{amount(read_with(each).total)} {noun}")
+    raise refusal.asking(lambda: answers.tried(doubt.question, given.given(), read_with, noun))
 
 
 def _from_source(
-    source: FileSource | pd.DataFrame | pd.Series,
-    area: Map,
-    kind: Kind,
-    given: TableOptions,
-    today: date | None,
-    timezone: str | None,
+    source: FileSource | pd.DataFrame | pd.Series, request: Request, timezone: str | None
 ) -> Table:
-    regions = Regions(area.ids, area.names)
-    request = Request(
-        area, Crosswalked(regions, given.crosswalk) if given.crosswalk else regions, kind, given, today
-    )
+    kind, given = request.kind, request.options
     grid, by_place = data_rows(source, request.regions, kind, given)
     if by_place:
         grid, used = label_columns(grid, kind, given)
@@ -138,9 +144,13 @@ def _read(whole: Grid, request: Request) -> Table:
         checks = Checks(name, records.rows)
         entries = parse(records, request, checks)
     checks.notices[:0] = [*notices, *verdict.notices]
-    entries = without_bad(entries, request, checks, in_use)
+    try:
+        entries = without_bad(entries, request, checks, in_use)
+    except BadRowsError as error:
+        error.asking(partial(answers.about_rows, checks, entries, request))
+        raise
     off_map = entries.keep(entries.region < 0)
-    set_aside = unknown_ids(off_map, len(entries), request, checks)
+    unknown = unknown_ids(entries, request, checks)
     entries = entries.keep(entries.region >= 0)
     withdrawn += off_map.records.texts(options.case_id_column).to_pylist() if options.case_id_column else []
     if options.cumulative or options.blank != MISSING:
@@ -148,6 +158,11 @@ def _read(whole: Grid, request: Request) -> Table:
     timing = timing_of(entries, request)
     checks.notices += timing.notices
     sums = add_up(timing.entries, request, checks, verdict.counted_as)
+    if options.rate_per and (sums.repeats or entries.records.strata):
+        raise InputError(
+            f"{name} has several rates for one region and date, and rates cannot be added. Choose those of "
+            "the whole population with --only, or bring the counts instead."
+        )
     understood = {option: value for option, value in entries.understood.items() if value is not None}
     reading = {option: understood.get(option) for option in records.understood}
     reading |= {
@@ -168,8 +183,8 @@ def _read(whole: Grid, request: Request) -> Table:
         rows=len(whole),
         options=TableOptions(**options.given() | understood),
         notices=tuple(checks.notices),
-        set_aside=set_aside,
-        set_aside_by_day=unknown_by_day(off_map, options),
+        set_aside={each.text: each.total or 0 for each in unknown},
+        set_aside_by_day=unknown_by_day(off_map, unknown, options),
         repeats=sums.repeats,
         unused_columns=records.unused,
         summed_over=tuple(verdict.summed_over),

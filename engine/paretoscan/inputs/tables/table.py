@@ -44,7 +44,7 @@ class Table:
     set_aside: dict[str, float] = field(default_factory=dict, repr=False)
     """The count for each id that is not on the map."""
     set_aside_by_day: dict[date, float] = field(default_factory=dict, repr=False)
-    """The same counts by their dates."""
+    """The same counts by their dates, apart from subtotals."""
 
     repeats: int = 0
     """Counts that were added to another with the same region, date and strata."""

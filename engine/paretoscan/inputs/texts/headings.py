@@ -43,7 +43,7 @@ RATES = {"rate", "ratio", "percent", "pct", "share", "per", "density", "incidenc
 TIMES = ("date", "time", "day", "week", "month", "year")
 _NOT_A_COUNT = frozenset({*RATES, "id", "code", "date", "status", "type"})
 _OTHER_EVENT = re.compile(
-    r"\b(death|deceas|died|dead\b|fatal|obito|fallec|deces|decedut|todes|overled|hospital|admission|admitted"
+    r"\b(death|deceas|died|dead\b|fatal|obito|fallec|deces|decedut|todes|overled|hosp|admission|admitted"
     r"|icu\b|intensi|ricover|discharg|releas|recover|recuper|gueri|guarit|genesen|test(s|ed)\b|tampon|vaccin)"
 )
 _ONE_PERSON = {"case", "caso", "record", "patient", "notification"}

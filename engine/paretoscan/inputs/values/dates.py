@@ -8,6 +8,7 @@ from datetime import date, timedelta
 import numpy as np
 
 from paretoscan.inputs.options import DateOrder, Kind, TableOptions
+from paretoscan.inputs.questions import DoubtError
 from paretoscan.inputs.texts.cells import Cells
 from paretoscan.inputs.texts.checks import Checks
 from paretoscan.inputs.texts.headings import fit, fold, is_unknown, names_seasons, words
@@ -23,6 +24,7 @@ _NESTS_IN: dict[Period, tuple[Period, ...]] = {
     "month": ("month", "year"),
     "year": ("year",),
 }
+WEEKS = {f"Weeks from {day.title()}": {"week_start": day} for day in ("monday", "sunday")}
 _PLACEHOLDERS = {date(1899, 12, 30), date(1899, 12, 31), date(1900, 1, 1)}
 _UNITS: tuple[Period, ...] = ("week", "month", "year")
 
@@ -201,9 +203,10 @@ def _week_start(label: str, checks: Checks) -> Weekday:
     if found & {"mmwr", "mmwrweek", "cdc"}:
         return "sunday"
     if found & {"epi", "epiweek", "epidemiological", "semana", "sem", "se", "ew"} and "iso" not in found:
-        raise InputError(
+        raise DoubtError(
             f"{checks.name} numbers its weeks, and such weeks start on Sunday in some countries and on "
-            "Monday in others. Give --week-start sunday or --week-start monday."
+            "Monday in others. Give --week-start sunday or --week-start monday.",
+            dict(reversed(WEEKS.items())),
         )
     checks.notices.append("Read week numbers as ISO weeks, from Monday. For others, give --week-start.")
     return "monday"

@@ -167,7 +167,8 @@ def read_counts(
             "not-a-number": (marked("other"), "this is not a number. Correct it, or give --count-column."),
             "fractional-count": (
                 (np.abs(values - np.round(values)) > 1e-6) & whole,
-                f"{kind} must be whole numbers. If these are rates, give --count-column; else see --decimal.",
+                f"{kind} must be whole numbers. If these are rates, bring the counts instead, or give "
+                "--rate-per. Else see --count-column and --decimal.",
             ),
             "negative-count": (
                 (values < 0) & (options.negatives is None or options.cumulative or not whole),

@@ -5,7 +5,7 @@ from dataclasses import replace
 from itertools import pairwise
 
 from paretoscan.inputs.options import TableOptions
-from paretoscan.inputs.questions import QuestionError
+from paretoscan.inputs.questions import ask
 from paretoscan.inputs.texts.spellings import Spelling, spell
 from paretoscan.terms.periods import Period
 
@@ -55,10 +55,12 @@ def dated(
         if not is_early and (is_late or years == {options.year}):
             start = earliest
         elif is_late or {year + 1 for year in years} != {options.year}:
-            raise QuestionError(
+            first = numbers[0] if earliest <= numbers[0] <= latest else latest
+            raise ask(
                 f"{name}: its {unit}s from {earliest} to {latest - 1} could be in either year of their "
                 f"season. Give the {unit} with which a season starts.",
-                {"season_start": numbers[0] if earliest <= numbers[0] <= latest else latest},
+                {f"A season starts with {unit} {n}": {"season_start": n} for n in (first, latest, earliest)},
+                "season_start",
             )
     start = start or latest
     notices.append(f"Read {unit}s from {start} as in a season's first year, and the others as in its second.")
@@ -73,9 +75,13 @@ def check_one_year(yearless: list[Spelling], year: int, name: str) -> None:
         falls = [(a, b) for a, b in pairwise(order) if b < a]
         # Two alone, the first and the last, may as well be a year's two ends.
         if len(order) > 2 and len(falls) == 1 and falls[0][0] >= last and falls[0][1] == 1:
-            raise QuestionError(
+            raise ask(
                 f"{name}: its {unit}s run from {order[0]} over New Year to {order[-1]}, so the first seem to "
                 f"be of {year} and the rest of {year + 1}. If not, correct --year, or give --season-start 1 "
                 "for one year.",
-                {"season_start": order[0]},
+                {
+                    f"They run from {year} into {year + 1}": {"season_start": order[0]},
+                    f"They run from {year - 1} into {year}": {"season_start": order[0], "year": year - 1},
+                    f"All are of {year}": {"season_start": 1},
+                },
             )

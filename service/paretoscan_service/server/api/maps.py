@@ -4,12 +4,12 @@ from typing import Any
 
 from google.protobuf.empty_pb2 import Empty
 
-from paretoscan.inputs.faults import BadRowsError
+from paretoscan.inputs.questions import DoubtError
 from paretoscan.terms.nearness import NEARNESS_FILES
 from paretoscan_service.client.messages import to_given, to_message
 from paretoscan_service.client.requests import MAP_FILES
 from paretoscan_service.server.api.handlers import Context, Handlers, paging
-from paretoscan_service.server.api.uploads import Save, row_errors, uploads
+from paretoscan_service.server.api.uploads import Save, unread, uploads
 from paretoscan_service.store.maps import versions
 from paretoscan_service.store.maps.geometry_columns import geojson_of
 from paretoscan_service.store.maps.sources import MapSource
@@ -35,12 +35,13 @@ def map_source(message: pb.MapSource, save: Save) -> MapSource:
 
 class Maps(Handlers, MapServiceServicer):
     def AddMap(self, request: pb.AddMapRequest, context: Context) -> pb.AddMapResponse:
-        try:
-            with uploads() as save, self.transaction(request.validate_only) as session:
-                version, changed = versions.add_map(session, map_source(request.map, save), self.now())
-                return pb.AddMapResponse(map=to_message(pb.Map, version), changed=changed)
-        except BadRowsError as error:
-            return pb.AddMapResponse(row_errors=row_errors(error))
+        with uploads() as save:
+            try:
+                with self.transaction(request.validate_only) as session:
+                    version, changed = versions.add_map(session, map_source(request.map, save), self.now())
+                    return pb.AddMapResponse(map=to_message(pb.Map, version), changed=changed)
+            except DoubtError as error:
+                return pb.AddMapResponse(**unread(error, request.ask))
 
     def GetMap(self, request: pb.GetMapRequest, context: Context) -> pb.Map:
         with self.transaction() as session:

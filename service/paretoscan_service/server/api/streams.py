@@ -6,6 +6,7 @@ from google.protobuf.empty_pb2 import Empty
 from sqlalchemy.orm import Session
 
 from paretoscan.inputs.faults import BadRowsError
+from paretoscan.inputs.questions import DoubtError
 from paretoscan_service.client.messages import as_member, parse_date, to_given, to_message
 from paretoscan_service.definitions.errors import HeldError
 from paretoscan_service.feeds import holds, imports, members, streams
@@ -14,7 +15,7 @@ from paretoscan_service.feeds.deliveries import Delivery
 from paretoscan_service.feeds.pulls import pull_by_hand
 from paretoscan_service.jobs.scanning.jobs import update_families
 from paretoscan_service.server.api.handlers import Context, Handlers, paging
-from paretoscan_service.server.api.uploads import row_errors, uploads
+from paretoscan_service.server.api.uploads import row_errors, unread, uploads
 from paretoscan_service.store.tables import Hold, Stream
 from paretoscan_service.v1 import streams_pb2 as pb
 from paretoscan_service.v1.streams_pb2_grpc import StreamServiceServicer
@@ -63,6 +64,7 @@ class Streams(Handlers, StreamServiceServicer):
             return self._receive(
                 lambda session: imports.import_counts(session, request.stream, delivery, self.now()),
                 request.validate_only,
+                request.ask,
             )
 
     def PullCounts(self, request: pb.PullCountsRequest, context: Context) -> pb.ImportCountsResponse:
@@ -102,12 +104,12 @@ class Streams(Handlers, StreamServiceServicer):
         return to_message(pb.Stream, stream, family=None, stale=is_stale(stream, self.now()))
 
     def _receive(
-        self, deliver: Callable[[Session], imports.Receipt | Hold], validate_only: bool
+        self, deliver: Callable[[Session], imports.Receipt | Hold], validate_only: bool, ask: bool = False
     ) -> pb.ImportCountsResponse:
         try:
             return self._apply(deliver, validate_only)
-        except BadRowsError as error:
-            return pb.ImportCountsResponse(row_errors=row_errors(error))
+        except DoubtError as error:
+            return pb.ImportCountsResponse(**unread(error, ask))
 
     def _apply(
         self, deliver: Callable[[Session], imports.Receipt | Hold], validate_only: bool

@@ -49,7 +49,7 @@ def blueprint(gateway: Gateway, secret: Callable[[], str | None]) -> Blueprint:
         if route.items:
             return _list(route, read, lambda read: gateway.call(route.method, read, *caller))
         values = to_values(gateway.call(route.method, read, *caller))
-        return _json(values, _BAD_ROWS if values.get("row_errors") else 200)
+        return _json(values, _BAD_ROWS if values.get("row_errors") or values.get("question") else 200)
 
     for route in every_route():
         path = route.path.format(key="<key>")

@@ -32,7 +32,7 @@ from paretoscan_service.server.api.guard import Guard
 from paretoscan_service.server.gateway import serving
 from paretoscan_service.server.gateway.calls import Gateway
 from paretoscan_service.server.gateway.routes import PREFIX
-from paretoscan_service.server.web import access, guards
+from paretoscan_service.server.web import access, forms, guards
 from paretoscan_service.server.web.cases import cases
 from paretoscan_service.server.web.jobs import jobs
 from paretoscan_service.server.web.monitoring import monitoring
@@ -95,6 +95,8 @@ def create_app(runtime: Runtime, hosts: Collection[str] = (), guard: Guard | Non
         form_token=guards.form_token,
     )
 
+    app.jinja_env.filters["by_controls"] = forms.by_controls
+
     @app.before_request
     def admit() -> None:
         g.runtime, g.gateway, g.now, g.caller = runtime, gateway, runtime.clock(), None
@@ -106,7 +108,7 @@ def create_app(runtime: Runtime, hosts: Collection[str] = (), guard: Guard | Non
         elif access.takes_files():
             guards.check_program()
             access.check_right()  # The form is large, so it is read only for a caller who may send it.
-            request.max_content_length = MAX_MESSAGE_BYTES
+            request.max_content_length = request.max_form_memory_size = MAX_MESSAGE_BYTES
             guards.check_form()
         else:
             guards.check_form()

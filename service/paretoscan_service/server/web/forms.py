@@ -1,6 +1,7 @@
 """Fields of a form, made from a group of options, and the files that a form uploads."""
 
 import io
+import re
 import zipfile
 from collections.abc import Collection, Mapping
 from pathlib import PurePosixPath
@@ -8,20 +9,27 @@ from typing import Any, Literal, NamedTuple, get_args, get_origin
 
 from flask import request
 
+from paretoscan.inputs.options import MapOptions, TableOptions
+from paretoscan.models.settings import Settings
 from paretoscan.terms.errors import InputError, flag
 from paretoscan.terms.options import Options
+from paretoscan_service.definitions.options import JobOptions, StreamOptions
 from paretoscan_service.v1.files_pb2 import File
 
 _TRUTH = {"yes": True, "no": False}
 _SEVERAL = ("only", "bands", "withdrawn")
 """These take several values, with semicolons between them."""
+_GROUPS = (MapOptions, TableOptions, StreamOptions, JobOptions, Settings)
+_CONTROLS = {flag(name): name for group in _GROUPS for name in group.model_fields}
+_CONTROLS |= {"--date": "date", "--from": "first_date", "--to": "last_date"}
+_CONTROLS |= {flag(name): name for name in ("population", "population_field")}
+# Quoted text is a user's own, and a scan's dates have no control beside a reading.
+_FLAG = re.compile(r'"[^"\n]*"|(?<!scan with )(?<![\w-])--(no-)?([a-z]+(?:-[a-z]+)*)')
 
 
 class Input(NamedTuple):
     name: str
     label: str
-    flag: str
-    """Messages name an option by its flag, so the form shows that too."""
     hint: str
     choices: tuple[str, ...]
     """Empty for free text. An empty value always stands for the default."""
@@ -34,18 +42,33 @@ def inputs(options: type[Options], names: Collection[str], understood: Mapping[s
     return [
         Input(
             name,
-            name.replace("_", " ")
-            .capitalize()
-            .replace("Xy ", "X and Y ")
-            .replace("Crs", "Coordinate system")
-            .replace(" crs", " system"),
-            flag(name),
-            field.description or "",
+            _label(name),
+            by_controls(field.description or ""),
             _choices(field.annotation),
-            _text(understood.get(name)),
+            as_text(name, understood.get(name)),
         )
         for name, field in fields.items()
     ]
+
+
+def _label(name: str) -> str:
+    words = name.replace("_", " ").capitalize()
+    return words.replace("Xy ", "X and Y ").replace("Crs", "Coordinate system").replace(" crs", " system")
+
+
+def by_controls(message: str) -> str:
+    """A message with each flag replaced by the label of its control."""
+
+    def control(found: re.Match[str]) -> str:
+        name = _CONTROLS.get(f"--{found[2]}")
+        return f"“{_label(name)}”{' as no' * bool(found[1])}" if name else found[0]
+
+    return _FLAG.sub(control, str(message))
+
+
+def named_in(message: str) -> set[str]:
+    """The options whose flags a message has."""
+    return {_CONTROLS.get(f"--{found[2]}", "") for found in _FLAG.finditer(message)}
 
 
 def given(options: type[Options], names: Collection[str]) -> dict[str, Any]:
@@ -57,6 +80,13 @@ def given(options: type[Options], names: Collection[str]) -> dict[str, Any]:
             values[name] = (
                 _TRUTH.get(text, text) if is_truth else text.split(";") if name in _SEVERAL else text
             )
+    if (
+        "crosswalk" in values
+    ):  # The field holds its rows. As a text, it would be a path on the daemon's machine.
+        values["crosswalk"] = {
+            "name": "crosswalk.csv",
+            "table": values["crosswalk"].replace("\r\n", "\n") + "\n",
+        }
     return values
 
 
@@ -88,7 +118,11 @@ def _choices(annotation: Any) -> tuple[str, ...]:
     return tuple(choice for part in get_args(annotation) for choice in _choices(part))
 
 
-def _text(value: Any) -> str:
+def as_text(name: str, value: Any) -> str:
+    """An option as its field holds it, so that `given` reads it back."""
+    if isinstance(value, dict):
+        pairs = (f"{column}={','.join(kept)}" for column, kept in value.items())
+        return str(value["table"]) if name == "crosswalk" else ";".join(pairs)
     if isinstance(value, bool):
         return "yes" if value else "no"
     return (

@@ -1,5 +1,7 @@
 """The pages of streams: each one's curve, its deliveries, and what was refused, held or set aside."""
 
+from functools import partial
+
 from flask import Blueprint, g, redirect, render_template, request, url_for
 from flask.typing import ResponseReturnValue
 from sqlalchemy import func, select
@@ -10,14 +12,12 @@ from paretoscan_service.feeds import holds, imports
 from paretoscan_service.feeds.cases.set_aside import waiting_at
 from paretoscan_service.feeds.coverage import is_stale, standing
 from paretoscan_service.feeds.curves import lacking_reports, read_curve
-from paretoscan_service.feeds.deliveries import Delivery
 from paretoscan_service.feeds.streams import get_stream, list_streams
-from paretoscan_service.server.api.calls import described
-from paretoscan_service.server.api.uploads import uploads
-from paretoscan_service.server.web import access, forms
+from paretoscan_service.server.web import access, deliveries
 from paretoscan_service.server.web.actions import ID, every, paging, transaction
 from paretoscan_service.server.web.pictures.atlases import layout_of
 from paretoscan_service.server.web.pictures.curves import curve
+from paretoscan_service.server.web.readings import Seen, attempt
 from paretoscan_service.store.maps.contents import load_content
 from paretoscan_service.store.maps.versions import get_map
 from paretoscan_service.store.paging import Paging
@@ -37,7 +37,7 @@ def stream_list() -> str:
 
 
 @streams.get("/streams/<name>")
-def stream(name: str, error: str = "") -> str:
+def stream(name: str, seen: Seen | None = None) -> str:
     with transaction() as session:
         found = get_stream(session, name)
         periods = (
@@ -62,7 +62,8 @@ def stream(name: str, error: str = "") -> str:
             set_aside=_set_aside(session, found),
             silent=_silent(session, found),
             copies=_copies(session, found),
-            error=error,
+            seen=seen or Seen(),
+            controls=deliveries.controls(found),
         )
 
 
@@ -92,13 +93,9 @@ def _set_aside(session: Session, stream: Stream) -> list[tuple[str, int]]:
 
 @streams.post("/streams/<name>")
 def deliver(name: str) -> ResponseReturnValue:
-    try:
-        with uploads() as save, transaction() as session:
-            file = forms.required_file("file", "cases")
-            taken = imports.import_counts(session, name, Delivery(save(file)), g.now)
-            access.record(session, {"stream": name, "file": described(file)})
-    except InputError as error:
-        return stream(name, str(error)), 400
+    taken, seen = attempt(partial(deliveries.deliver, name), request.form.get("action", "save") == "save")
+    if taken is None:
+        return stream(name, seen), 400 if seen.error else 200
     is_copy = isinstance(taken, imports.Receipt) and taken.repeated
     return redirect(url_for(".stream", name=name, copy="yes" if is_copy else None), 303)
 

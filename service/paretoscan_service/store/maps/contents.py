@@ -10,6 +10,7 @@ from sqlalchemy import select
 from sqlalchemy.orm import Session
 
 from paretoscan import Map
+from paretoscan.inputs.tables import rates
 from paretoscan.terms.nearness import Nearness
 from paretoscan_service.definitions.map_assembly import assemble_map
 from paretoscan_service.store.bulk import copy_in, read_frame
@@ -71,13 +72,7 @@ def _write_regions(session: Session, version: MapVersion, content: MapContent) -
 
 
 def latest_population(content: MapContent) -> dict[str, float]:
-    frame = content.baselines.get("population")
-    if frame is None:
-        return {}
-    if "date" in frame:
-        frame = frame[frame["date"] == frame.groupby("region", observed=True)["date"].transform("max")]
-    totals = frame.groupby("region", observed=True)["population"].sum()
-    return {str(region): float(people) for region, people in totals.items()}
+    return rates.latest(content.baselines.get("population"))
 
 
 def _read_map(session: Session, version: MapVersion) -> Map:

@@ -230,6 +230,31 @@ def test_tiles_of_a_named_server_lie_where_they_belong(site, opened, browser, lo
     assert (drawn["x"], drawn["y"]) == pytest.approx(corner, abs=2)
 
 
+def test_a_delivery_asks_about_a_misspelt_town_and_the_stream_keeps_the_match(site, browser):
+    towns = site.file("id,name,x,y\nN,Northampton,0,0\nS,Southampton,1,0\nW,Wolverhampton,0,1\n")
+    site.client.add_map("towns", towns, id_field="id", name_field="name")
+    site.client.add_stream("flu", map="towns", period="day", skip_unknown=True)
+    rows = "town,cases\nNorthamton,5\nSouthampton,2\n<b>Wolverton,1\n"
+    with serving(site.runtime, "127.0.0.1:0") as url, watched_page(browser, url) as page:
+        page.goto(f"{url}streams/flu")
+        page.get_by_label("File of cases").set_input_files(site.file(rows))
+        page.get_by_role("button", name="Import it").click()
+        expect(page.get_by_label("Match the places")).to_be_checked(timeout=240_000)
+        expect(page.locator(".question small")).to_have_text(["7 cases", "2 cases"])
+        page.get_by_label("Region of <b>Wolverton").select_option("Wolverhampton (W)")
+        page.get_by_role("button", name="Use this answer").click()
+        page.get_by_label("All are of yesterday").wait_for()
+        page.get_by_label("Date", exact=True).fill("2026-02-20")
+        page.keyboard.press("Enter")
+        page.get_by_text("Cases: 8,").wait_for()
+        assert site.sql("SELECT count(*) FROM imports") == [(0,)]
+        with page.expect_navigation():
+            page.get_by_role("button", name="Import it").click()
+    site.deliver(rows, date="2026-02-21")
+    imported = site.sql("SELECT first_date::text, total_cases FROM imports ORDER BY id")
+    assert imported == [("2026-02-20", 8), ("2026-02-21", 8)]
+
+
 def test_new_user_goes_from_files_to_a_scheduled_job_and_exports_it(live, browser, tmp_path):
     """The file has a row of a region that is not on the map, so its reading must be mended."""
     days = [date.today() - timedelta(ago) for ago in range(40, 0, -1)]
@@ -251,10 +276,10 @@ def test_new_user_goes_from_files_to_a_scheduled_job_and_exports_it(live, browse
 
         page.get_by_label("File of cases").set_input_files(live.file(rows, "flu.csv"))
         press("Read it")
-        page.get_by_role("alert").wait_for()
-        expect(page.get_by_role("alert")).to_contain_text("Z9")
-        page.get_by_label("Skip unknown").select_option("yes")
-        press("Read it")
+        page.get_by_role("rowheader", name="Z9").wait_for()
+        assert inaccessible(page) == []
+        page.get_by_label("Set them all aside").check()
+        press("Use this answer")
         page.get_by_text("Cases: 5,796").wait_for()  # 40 days of 36 squares with 4 each, and 36 more.
         assert inaccessible(page) == []
         press("Save the cases")

@@ -147,3 +147,18 @@ def test_the_example_in_r_lists_the_open_signals(opened, http):
     assert done.returncode == 0, done.stderr
     # 410 cases over 36 equal squares.
     assert done.stdout.split()[5:] == ["1", "nightly", "new", "60", "11.4"]
+
+
+def test_an_unclear_file_gives_its_question_to_a_caller_who_asks(site, http):
+    site.add_grid()
+    file = {"file": ("cases.csv", "region,date,a,b\nA1,2026-02-01,7,2\nA2,2026-02-01,5,4\n")}
+    assert http.post("/counts:import", data={"stream": "flu"}, files=file).status_code == 400
+    asked = http.post("/counts:import", data={"stream": "flu", "ask": "true"}, files=file)
+    answer = asked.json()["question"]["answers"][1]
+    assert (asked.status_code, answer["table"], answer["total"]) == (422, {"count_column": "b"}, 6)
+    assert site.sql("SELECT count(*) FROM imports") == [(0,)]
+    people = site.file("region,a,b\nA1,70,20\n")
+    question = site.client.add_map(
+        "other", site.folder / "grid.geojson", population=people, ask=True
+    ).question
+    assert ([answer.total for answer in question.answers], question.counted) == ([70, 20], "people")

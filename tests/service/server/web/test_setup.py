@@ -1,9 +1,11 @@
 """The set-up's forms without a browser. `test_browser.py` goes the whole way in one."""
 
 import io
+import re
 
 import pytest
 
+from paretoscan.inputs.options import TableOptions
 from paretoscan_service.store.access.tokens import create_token
 from tests.harness import table, write_grid
 from tests.service.server.web.console import Console
@@ -56,3 +58,23 @@ def test_the_parts_of_a_shapefile_can_be_chosen_together(console, data):
     parts = [data(f"nyc/raw/MODZCTA_2010.{suffix}") for suffix in ("dbf", "prj", "shp", "shx")]
     files = [(io.BytesIO(part.read_bytes()), part.name) for part in parts]
     assert "178 regions" in console.send("/setup", "/setup/map", file=files, name="nyc", action="read").text
+
+
+def test_every_option_of_a_reading_has_a_control_and_no_message_names_a_flag(site, console):
+    site.client.add_stream("flu", map="grid", period="day")
+    for path in ("/setup/counts?map=grid", "/streams/flu"):
+        file = (io.BytesIO(b"region,date,cases\nA1,--only,3\n"), "cases.csv")
+        page = console.send(path, path, 400, file=file, name="other", action="read")
+        controls = {one.get("name") for tag in ("input", "select", "textarea") for one in page.all(tag)}
+        assert {*TableOptions.model_fields, "date"} - controls <= {"period"}
+        assert "give “Date column”" in page.text
+        assert re.findall(r"\S*--\w\S*", page.text.partition("The start of")[0]) == ['"--only":']
+
+
+def test_the_field_of_a_crosswalk_is_never_taken_for_a_path(site, console):
+    codes = site.file("code,region\nZ9,A1\n")
+    path, file = "/setup/counts?map=grid", (io.BytesIO(b"region,date,cases\nZ9,2026-02-01,3\n"), "cases.csv")
+    console.send(path, path, 400, file=file, name="flu", action="read", crosswalk=str(codes))
+    files = {"file": (io.BytesIO(b"region,date,cases\nZ9,2026-02-01,3\n"), "cases.csv")}
+    files["crosswalk_file"] = (io.BytesIO(codes.read_bytes()), "codes.csv")
+    assert "Cases: 3," in console.send(path, path, name="flu", action="read", **files).text

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from paretoscan.inputs.formats.grids import Grid
-from paretoscan.inputs.questions import QuestionError, only
+from paretoscan.inputs.questions import DoubtError, ask, only, typed
 from paretoscan.inputs.tables.entries import Entries
 from paretoscan.inputs.tables.proof import meanings
 from paretoscan.inputs.tables.proof.dividers import is_vouched
@@ -17,7 +17,7 @@ from paretoscan.inputs.texts import headings
 from paretoscan.inputs.texts.spellings import spell
 from paretoscan.inputs.values.numbers import is_count
 from paretoscan.inputs.values.regions import Regions
-from paretoscan.terms.errors import InputError, counted, listed
+from paretoscan.terms.errors import counted, listed
 
 # Fewer unknown ids than this are a nation's total and a row for "unknown", not a sign of the wrong map.
 _FEW_IDS = 4
@@ -29,13 +29,14 @@ def check_match(entries: Entries, request: Request) -> list[str]:
     is_known = np.bincount(cells.codes, known, len(cells.values)) > 0
     matched = [text for text, found in zip(cells.values, is_known, strict=True) if found]
     unknown = [text for text, found in zip(cells.values, is_known, strict=True) if text and not found]
-    if not matched or request.options.crosswalk or entries.records.understood["xy_columns"]:
+    if not matched or request.joins_places or entries.records.understood["xy_columns"]:
         return []
     could_be_chance = request.regions.are_small_numbers(matched)
     if could_be_chance and (doubt := _doubt(entries, matched, unknown, request)):
-        raise InputError(
+        raise DoubtError(
             f"{entries.records.spare.name}: {listed(matched, 4)} {_under(entries)} are ids of the map, but "
-            f"any small numbers would be, and {doubt}. {_cure(entries, request)}"
+            f"any small numbers would be, and {doubt}. {_cure(entries, request)}",
+            request.by_fields(_texts(entries)),
         )
     notices = list(_namesakes(entries, is_known, request, all(map(request.regions.has_name, matched[:100]))))
     if not request.options.skip_unknown:
@@ -45,11 +46,12 @@ def check_match(entries: Entries, request: Request) -> list[str]:
     found, regions = len(np.unique(entries.region[known])) if share else 0, len(request.regions.ids)
     # A table of a whole country loses most of its rows on the map of one state, but then fills that map.
     if share and found < regions / 2 and (share > 0.5 or len(lost) >= found / 2):
-        raise InputError(
+        raise DoubtError(
             f"{entries.records.spare.name}: only {found:,} of the map's {counted(regions, 'region')} are "
             f"found {_under(entries)}, and {share:.0%} of the rows have other ids, such as "
             f"{listed(lost, 4)}. That is too poor a match for --skip-unknown. {_cure(entries, request)} If "
-            "the table covers more than the map, choose its rows with --only."
+            "the table covers more than the map, choose its rows with --only.",
+            request.by_fields(_texts(entries)),
         )
     return notices
 
@@ -86,12 +88,16 @@ def _namesakes(entries: Entries, is_known: np.ndarray, request: Request, by_name
         strays = np.flatnonzero(is_outside[value] & is_known[name])
         if by_name and len(strays) and found[is_inside].sum() > 0.7 * is_known.sum():
             inside = [cells.values[at] for at in np.flatnonzero(is_inside)]
-            raise QuestionError(
+            raise ask(
                 f"{spare.name}: the regions are matched by name, and the map seems to be of {listed(inside)} "
                 f'under "{heading}". But "{names.values[name[strays[0]]]}" of '
                 f'"{cells.values[value[strays[0]]]}" would be counted as its namesake there. '
                 "If it is the same region, give --sum-over.",
-                only(heading, *inside),
+                {
+                    f"Only the rows of {listed(inside, 4)}": only(heading, *inside),
+                    "They are the same regions, and lie across a border": {"sum_over": [typed(heading)]},
+                },
+                "only",
             )
         is_apart = by_name & is_inside.any() & is_known[name] & is_told & (found <= lost)[value]
         if len(doubtful := np.flatnonzero(is_twin | is_apart)):
@@ -180,11 +186,13 @@ def _not_elsewhere(unknown: list[str], regions: Regions) -> list[str]:
     return [text for text in unknown if text.startswith(start) or not any(map(str.isdigit, text))]
 
 
-def _cure(entries: Entries, request: Request) -> str:
+def _texts(entries: Entries) -> dict[str, list[str]]:
     spare, heading = entries.records.spare, entries.records.understood["region_column"] or ""
-    texts = {heading: entries.records.region.values} | {
+    return {heading: entries.records.region.values} | {
         h: spare.sample(i) for i, h in enumerate(spare.headings)
     }
-    return (
-        request.better_field(texts) or "Check the map's --id-field, and name the column with --region-column."
-    )
+
+
+def _cure(entries: Entries, request: Request) -> str:
+    usual = "Check the map's --id-field, and name the column with --region-column."
+    return request.better_field(_texts(entries)) or usual

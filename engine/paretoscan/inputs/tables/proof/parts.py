@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from paretoscan.inputs.questions import QuestionError, only, typed
+from paretoscan.inputs.questions import Choices, DoubtError, all_of, ask, each_of, only, typed
 from paretoscan.inputs.tables.entries import Entries
 from paretoscan.inputs.tables.proof import meanings, totals
 from paretoscan.inputs.tables.proof.dividers import Divider, Division, differs_within, is_shared
@@ -43,9 +43,10 @@ class Parts:
             return
         is_summed = any(headings.matching([heading], name) for name in self.options.sum_over)
         if not is_summed and (pair := self.first_together(divider, meanings.overlaps(heading, values))):
-            raise QuestionError(
+            raise ask(
                 f'{self.name}: {listed(pair)} under "{heading}" overlap, so their rows cannot be added.',
-                self.widest_bands(divider),
+                _or_each(self.widest_bands(divider), heading, self.largest_first(divider)),
+                "only",
             )
         total = self.total(divider)
         is_pair = len(values) == 2 and (divider.is_vouched or divider.is_trait)
@@ -53,10 +54,16 @@ class Parts:
         if total is None or total.evidence < needed:
             return
         relation = "the same counts as" if len(total.parts) == 1 else "the sum of"
-        raise QuestionError(
+        raise ask(
             f'{self.name}: under "{heading}", the rows of {listed(total.values, 4)} hold {relation} those of '
             f"{listed(total.parts, 4)}. Adding them would count twice.",
-            self.without(divider, total),
+            {
+                **_labelled(self.without(divider, total)),
+                **_labelled(only(heading, *total.values)),
+                **_labelled(only(heading, *(text for text in values if text not in total.values))),
+                **all_of(heading),
+            },
+            "only",
         )
 
     def first_together(self, divider: Divider, pairs: list[tuple[str, str]]) -> tuple[str, str] | None:
@@ -134,10 +141,10 @@ class Parts:
     def check_meaning(self, divider: Divider) -> None:
         heading, values = divider.heading, divider.cells.values
         if meanings.is_version(heading):
-            raise QuestionError(
+            raise ask(
                 f'{self.name} has the same region and date again for each "{heading}": {listed(values, 4)}. '
                 "These seem to be issues of the same figures.",
-                {"repeats": "last"},
+                {"Keep the latest issue": {"repeats": "last"}, **all_of(heading)},
             )
         # A virus has variants, which are parts. So has a projection of the population, and they are not.
         is_projection = self.kind == "population" and "variant" in headings.words(heading)
@@ -147,15 +154,19 @@ class Parts:
             self.check_periods(divider)
         elif self.has_twins(divider) and self.counts.max() > 2 and not self.lies_within_regions(divider):
             covering = [text for text in values[:20] if self.coverage(divider, [text]) == 1]
-            raise QuestionError(
+            raise ask(
                 f'{self.name}: rows that differ only in "{heading}", which has {listed(values, 4)}, have the '
                 f'same counts. Choose one with --only, or give --sum-over "{typed(heading)}" if they are '
                 "other cases.",
-                only(heading, covering[0]) if covering else {"repeats": "last"},
+                _or_each(only(heading, covering[0]) if covering else {"repeats": "last"}, heading, values),
+                "only",
             )
         elif not (self.lies_within_regions(divider) or self.describes_cases(divider)):
-            sizes = np.bincount(divider.cells.codes, self.counts)
-            raise mixture(self.name, heading, [values[i] for i in np.argsort(-sizes, kind="stable")])
+            raise mixture(self.name, heading, self.largest_first(divider))
+
+    def largest_first(self, divider: Divider) -> list[str]:
+        sizes = np.bincount(divider.cells.codes, self.counts)
+        return [divider.cells.values[i] for i in np.argsort(-sizes, kind="stable")]
 
     def looks_like_periods(self, divider: Divider) -> bool:
         """Beside nothing but a year, small numbers may be its weeks or its months."""
@@ -177,11 +188,17 @@ class Parts:
             return
         year = self.entries.records.understood["date_column"]
         is_bare = year and all(text.isdigit() and len(text) <= 2 for text in divider.cells.values)
-        raise QuestionError(
+        raise ask(
             f'{self.name}: "{divider.heading}" looks like periods, such as '
             f"{listed(divider.cells.values, 3)}, but was not taken for the dates. To add them all up, give "
             "--date-column none.",
-            {"date_column": f"{year}+{divider.heading}" if is_bare else divider.heading},
+            {
+                "They are the dates": {
+                    "date_column": f"{year}+{divider.heading}" if is_bare else divider.heading
+                },
+                "Add them all up, without dates": {"date_column": "none"},
+            },
+            "date_column",
         )
 
     def lies_within_regions(self, divider: Divider) -> bool:
@@ -206,12 +223,26 @@ class Parts:
         )
 
 
-def mixture(name: str, heading: str, values: list[str]) -> QuestionError:
+def _labelled(options: dict[str, Any]) -> Choices:
+    """The choice of some values of a column, or of the last of rows that repeat."""
+    values = next(iter(options.get("only", {}).values()), None)
+    return {f"Only the rows of {listed(values, 4)}" if values else "Keep the last of each": options}
+
+
+def _or_each(likeliest: dict[str, Any], heading: str, values: list[str]) -> Choices:
+    return {**_labelled(likeliest), **each_of(heading, values[:3])}
+
+
+def mixture(name: str, heading: str, values: list[str]) -> DoubtError:
     """The question for values that may not belong in one sum. `values` has the largest first."""
-    likeliest = min(values, key=lambda text: (not meanings.is_like_cases(text), headings.is_unknown(text)))
-    return QuestionError(
+
+    def doubts(text: str) -> tuple[bool, ...]:
+        return headings.names_other_event(text), not meanings.is_like_cases(text), headings.is_unknown(text)
+
+    return ask(
         f'{name}: "{heading}" has {listed(values)}, which may be different measures or diseases. Choose '
         "with --only, or keep them apart with --strata. If they are parts of one count, add them with "
         f'--sum-over "{typed(heading)}".',
-        only(heading, likeliest),
+        each_of(heading, sorted(values, key=doubts)),
+        "only",
     )

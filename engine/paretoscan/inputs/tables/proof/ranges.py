@@ -5,7 +5,7 @@ import re
 import numpy as np
 import pandas as pd
 
-from paretoscan.inputs.questions import QuestionError
+from paretoscan.inputs.questions import ask
 from paretoscan.inputs.tables.entries import Entries, as_dates
 from paretoscan.inputs.tables.structure.records import Request
 from paretoscan.inputs.texts import headings
@@ -41,11 +41,14 @@ def overlapping(entries: Entries, counted_as: str, request: Request) -> np.ndarr
     if repeats is None:
         pair = [*before.loc[clashes.index[0]], *clashes.iloc[0][["first", "last"]]]
         a, b, c, d = np.datetime_as_string(as_dates(np.array(pair)), "D")
-        raise QuestionError(
+        raise ask(
             f"{entries.records.spare.name}: the periods of {source} overlap, as {a} to {b} and {c} to {d} "
             "do, so a case would count more than once. The latest period can be kept, with the earlier ones "
             "that fit before it. If each case is in only one row, give --repeats add.",
-            {"repeats": "last"},
+            {
+                "Keep the latest period, and those that fit before it": {"repeats": "last"},
+                "Add up all: each case is in only one row": {"repeats": "add"},
+            },
         )
     kept, region, free_until = [], -1, 0
     for at, start, end in (

@@ -5,7 +5,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from paretoscan.inputs.questions import QuestionError
+from paretoscan.inputs.questions import ask
 from paretoscan.inputs.tables.entries import Entries, as_dates
 from paretoscan.inputs.tables.proof.dividers import is_shared
 from paretoscan.inputs.tables.structure.records import Request
@@ -15,6 +15,7 @@ from paretoscan.inputs.texts.spellings import spell
 from paretoscan.terms.errors import InputError, counted, listed
 
 _ENOUGH_ROWS = 20
+_SEPARATE = {"Add them up: each row has other cases": {"repeats": "add"}}
 
 
 def superseded(groups: np.ndarray, issue: Cells | None) -> np.ndarray:
@@ -45,12 +46,12 @@ def check_rows(entries: Entries, groups: np.ndarray, request: Request) -> None:
         where = f"The dates are {listed(days, 4)}. The first is {where}"
     else:
         where = f"The first is {where}"
-    raise QuestionError(
+    raise ask(
         f"{entries.records.spare.name}: {counted(len(rows), 'row')} have the same "
         f"{'region' if entries.day is None else 'region and date'} as another, {doubt}. {where}, in rows "
         f"{' and '.join(map(str, entries.records.rows[first]))}. No column tells them apart, so they may be "
         "repeated. If they are separate cases, give --repeats add.",
-        {"repeats": "last"},
+        {"Keep the last of each": {"repeats": "last"}, **_SEPARATE},
     )
 
 
@@ -102,11 +103,11 @@ def check_case_ids(entries: Entries) -> None:
         if not again.any() and (moved := pd.Series(codes).duplicated().to_numpy() & named).mean() < 0.05:
             again = moved
         if again.any():
-            raise QuestionError(
+            raise ask(
                 f'{records.spare.name}: "{heading}" has '
                 f"{listed(ids.filter(again).unique()[:1000].to_pylist(), 4)} more than once, so a case would "
                 "count twice. If each row is another case, give --repeats add.",
-                {"case_id_column": heading},
+                {f'Count each "{heading}" once': {"case_id_column": heading}, **_SEPARATE},
             )
 
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from paretoscan.inputs.questions import QuestionError, only
+from paretoscan.inputs.questions import ask, only
 from paretoscan.inputs.tables.entries import NO_DAY, Entries
 from paretoscan.inputs.tables.proof import accounts, matches, meanings, ranges, repeats, totals
 from paretoscan.inputs.tables.proof.dividers import Division, divide, is_shared, numbered
@@ -82,7 +82,7 @@ class _Prover:
         """None if each region and date has one row."""
         entries = self.entries
         # Places that a crosswalk puts in one region are its parts.
-        place = entries.records.region.codes if self.options.crosswalk else entries.region
+        place = entries.records.region.codes if self.request.joins_places else entries.region
         reported = None if entries.reported is None else np.maximum(entries.reported, -1)
         groups = numbered(combined([key for key in (place, entries.day, reported) if key is not None]))
         return divide(entries, groups, self.options) if np.bincount(groups).max() > 1 else None
@@ -101,10 +101,15 @@ class _Prover:
                 kept = "their parts" if divider.is_stratum else f"their total, {labels}"
                 self.leave_out(twice, f'of "{heading}", and kept {kept}')
             elif (divider.is_trait or meanings.is_place(heading)) and not divider.is_vouched:
-                raise QuestionError(
+                parts = [text for text in divider.cells.values if text not in divider.totals]
+                raise ask(
                     f'{self.entries.records.spare.name}: the rows with {labels} under "{heading}" may be '
                     "totals, but do not match the other rows. Choose one or the other with --only.",
-                    only(heading, *divider.totals),
+                    {
+                        f"Only the rows of {labels}": only(heading, *divider.totals),
+                        "Only the other rows": only(heading, *parts),
+                    },
+                    "only",
                 )
 
     def check_sums(self) -> None:

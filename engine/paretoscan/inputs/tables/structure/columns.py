@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 
 from paretoscan.inputs.formats.grids import Grid
 from paretoscan.inputs.options import Kind
-from paretoscan.inputs.questions import QuestionError
+from paretoscan.inputs.questions import Choices, ask
 from paretoscan.inputs.texts import headings
 from paretoscan.inputs.texts.headings import TIMES, fits
 from paretoscan.inputs.texts.spellings import spell
@@ -37,15 +37,20 @@ def share(grid: Grid, column: int, test: Callable[[str], object]) -> float:
     return sum(bool(test(text)) for text in sample) / max(len(sample), 1)
 
 
-def choose(grid: Grid, found: Sequence[int], what: str, option: str, likeliest: str = "") -> int:
-    """The only candidate. Of several, the first is the likeliest unless that is given."""
+def choose(grid: Grid, found: Sequence[int], what: str, option: str, choices: Choices | None = None) -> int:
+    """The only candidate. Of several, the first is the likeliest unless the `choices` are given."""
     if len(found) > 1:
         candidates = listed(grid.headings[i] for i in found)
-        raise QuestionError(
+        raise ask(
             f"{grid.name}: the {what} could be in {candidates}. Choose with {flag(option)}.",
-            {option: likeliest or grid.headings[found[0]]},
+            choices or each_column(grid, found, option),
+            option,
         )
     return found[0]
+
+
+def each_column(grid: Grid, among: Sequence[int], option: str) -> Choices:
+    return {f'The column "{grid.headings[i]}"': {option: grid.headings[i]} for i in among}
 
 
 def has_fractions(grid: Grid, among: Sequence[int]) -> bool:

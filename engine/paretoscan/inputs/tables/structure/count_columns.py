@@ -7,11 +7,12 @@ import pandas as pd
 
 from paretoscan.inputs.formats.grids import Grid
 from paretoscan.inputs.options import Kind
-from paretoscan.inputs.questions import QuestionError
+from paretoscan.inputs.questions import MOST_ANSWERS, ask
 from paretoscan.inputs.tables.structure.columns import (
     COORDINATES,
     KINDS,
     choose,
+    each_column,
     has_fractions,
     holds_quantities,
     is_quantity,
@@ -88,11 +89,15 @@ def find(grid: Grid, request: Request, among: list[int], keys: list[int], axes: 
         f"--count-column: {listed([labels[i] for i in numeric] or labels, 20)}."
         + (" If each row is one person, give --layout line-list." if may_list else "")
     )
-    if may_list and (
+    choices = list(each_column(grid, numeric, "count_column").items())
+    is_list = may_list and (
         not numeric or (_describes_people(grid) and not headings.mentions(labels[numeric[0]], "cases"))
-    ):
-        raise QuestionError(doubt, {"layout": "line-list"})
-    raise QuestionError(doubt, {"count_column": labels[numeric[0]]}) if numeric else InputError(doubt)
+    )
+    if may_list:
+        choices.insert(
+            0 if is_list else MOST_ANSWERS - 1, ("Each row is one person", {"layout": "line-list"})
+        )
+    raise ask(doubt, dict(choices), "count_column") if choices else InputError(doubt)
 
 
 def _is_full(grid: Grid, axes: list[int]) -> bool:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from paretoscan.inputs.formats.grids import Grid
 from paretoscan.inputs.options import TableOptions
-from paretoscan.inputs.questions import QuestionError, typed
+from paretoscan.inputs.questions import Choices, ask, typed
 from paretoscan.inputs.tables.structure.columns import (
     KINDS,
     choose,
@@ -17,9 +17,10 @@ from paretoscan.inputs.tables.structure.columns import (
 from paretoscan.inputs.texts import headings
 from paretoscan.inputs.texts.headings import TIMES, fit, fits
 from paretoscan.inputs.texts.spellings import spell
-from paretoscan.inputs.values.dates import unit_of
+from paretoscan.inputs.values.dates import WEEKS, unit_of
 from paretoscan.inputs.values.numbers import is_count
 from paretoscan.inputs.values.seasons import season_in
+from paretoscan.terms.errors import counted
 from paretoscan.terms.periods import FIRST_YEAR
 
 
@@ -36,7 +37,7 @@ def date_columns(grid: Grid, among: Sequence[int]) -> list[int]:
     def one(found: list[int]) -> int:
         starts = [i for i in found if headings.words(labels[i]) & {"start", "starting", "beginning"}]
         found = starts or found
-        return choose(grid, found, "dates", "date_column", _likeliest(grid, found) if found[1:] else "")
+        return choose(grid, found, "dates", "date_column", _choices(grid, found) if found[1:] else None)
 
     timed = [i for i in among if _speaks_of_time(grid, i)]
     if exact := [i for i in timed if fit(labels[i], "date") == 2]:
@@ -83,15 +84,22 @@ def season_columns(grid: Grid, among: Sequence[int]) -> list[int]:
     return [i for i in named if share(grid, i, season_in) > 0.5]
 
 
-def _likeliest(grid: Grid, found: list[int]) -> str:
-    """The first column that dates the illness, and after it another that fills its gaps."""
-    found = [i for i in found if not headings.names_other_event(grid.headings[i])] or found
+def _choices(grid: Grid, found: list[int]) -> Choices:
+    """First the columns that date the illness and are mostly filled, each with one that fills its gaps."""
     gaps = {i: grid.cells(i).where(headings.is_unknown) for i in found}
-    first = next((i for i in found if not gaps[i].all()), found[0])
-    other = min(found, key=lambda i: (gaps[i] & gaps[first]).sum())
-    if not (gaps[first] & ~gaps[other]).any():
-        return grid.headings[first]
-    return ",".join(typed(grid.headings[i]) for i in (first, other))
+    is_other = {i: headings.names_other_event(grid.headings[i]) for i in found}
+    choices = {}
+    for i in sorted(found, key=lambda i: (gaps[i].all(), gaps[i].mean() > 0.5, is_other[i])):
+        heading = grid.headings[i]
+        other = min(found, key=lambda j: (is_other[j] and not is_other[i], (gaps[j] & gaps[i]).sum()))
+        label = f'The column "{heading}"'
+        if gaps[i].any():
+            label += f", which is empty in {counted(int(gaps[i].sum()), 'row')} of {len(grid):,}"
+        if (gaps[i] & ~gaps[other]).any():
+            label += f', and there "{grid.headings[other]}"'
+            heading = ",".join(typed(grid.headings[j]) for j in (i, other))
+        choices[label] = {"date_column": heading}
+    return choices
 
 
 def _speaks_of_time(grid: Grid, column: int) -> bool:
@@ -120,10 +128,10 @@ def date_heading(grid: Grid, dated: Sequence[int], options: TableOptions) -> str
         return f"{heading} week"
     if options.period == "month" or (max(numbers) == 12 and len(grid.sample(year)) > 1):
         return f"{heading} month"
-    raise QuestionError(
+    raise ask(
         f'{grid.name}: the numbers under "{grid.headings[part]}" could be weeks or months. For months, give '
         "--period month.",
-        {"week_start": "monday"},
+        {**WEEKS, "Months": {"period": "month"}},
     )
 
 

@@ -7,6 +7,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from paretoscan.inputs.formats.grids import Grid
+from paretoscan.inputs.questions import DoubtError
 from paretoscan.inputs.tables.structure import columns, count_columns, wide
 from paretoscan.inputs.tables.structure.date_columns import date_columns, date_heading, season_columns
 from paretoscan.inputs.tables.structure.filters import as_typed
@@ -108,12 +109,15 @@ class _Arranger:
         if not is_matched and self.request.area.geometry is not None:
             self.xy = self.take(headings.coordinates(grid.headings, among))
         if found is None and not self.xy:
-            advice = self.request.better_field({grid.headings[i]: grid.sample(i) for i in among[:50]})
+            texts = {grid.headings[i]: grid.sample(i) for i in among[:50]}
+            advice = self.request.better_field(texts)
             cure = (
                 advice or f"Check the map's --id-field, or give --region-column: {listed(grid.headings, 20)}."
             )
-            raise InputError(
-                f'{grid.name}: no column holds the map\'s ids, such as "{self.regions.ids[0]}". {cure}'
+            raise DoubtError(
+                f'{grid.name}: no column holds the map\'s ids, such as "{self.regions.ids[0]}". {cure}',
+                self.request.by_fields(texts),
+                "region_column",
             )
         self.region = [] if found is None or self.xy else self.take([found])
 

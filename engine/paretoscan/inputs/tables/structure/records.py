@@ -1,7 +1,8 @@
 """What the reader is asked to do, and a table of any layout as one record for each count."""
 
 import shlex
-from collections.abc import Iterator
+from collections import Counter
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from datetime import date
 from typing import Any
@@ -11,6 +12,7 @@ import pyarrow as pa
 
 from paretoscan.inputs.formats.grids import Grid
 from paretoscan.inputs.options import Kind, TableOptions
+from paretoscan.inputs.questions import MATCHES, Choices, with_matches
 from paretoscan.inputs.texts.cells import Cells, as_text, as_texts
 from paretoscan.inputs.values.regions import Regions
 from paretoscan.terms.maps import Map
@@ -23,6 +25,13 @@ class Request:
     kind: Kind
     options: TableOptions
     today: date | None = None
+    people: Callable[[], Mapping[str, float]] = dict
+    """Gives each region's population, which only a table of rates needs."""
+
+    @property
+    def joins_places(self) -> bool:
+        """Whether a crosswalk puts other places into the map's regions."""
+        return self.options.crosswalk is not None and not self.options.crosswalk.table.startswith(MATCHES)
 
     def fields_of_ids(self) -> Iterator[tuple[str, list[str]]]:
         """The map's fields that tell nearly all its regions apart, each with its text for each region."""
@@ -32,15 +41,30 @@ class Request:
 
     def better_field(self, texts: dict[str, list[str]]) -> str:
         """Advice to take the map's ids from another field, if one matches the texts under some heading."""
-        best, advice = 0, ""
+        for heading, label, _ in self._matching_fields(texts):
+            return f'"{heading}" matches a field of the map: give --id-field {shlex.quote(label)}.'
+        return ""
+
+    def by_fields(self, texts: dict[str, list[str]]) -> Choices:
+        """The same as choices, for a map that is already stored. Each makes a crosswalk of the field."""
+        choices = {}
+        for heading, label, cells in self._matching_fields(texts)[:2]:
+            times = Counter(cells)
+            matches = {text: at for text, at in zip(cells, self.area.ids, strict=True) if times[text] == 1}
+            column = {"region_column": heading} if heading else {}
+            choices[f'Match "{heading}" with the map\'s field "{label}"'] = column | with_matches({}, matches)
+        return choices
+
+    def _matching_fields(self, texts: dict[str, list[str]]) -> list[tuple[str, str, list[str]]]:
+        """Each heading with a field that has most of its texts, and that field's cells. The best is first."""
+        matches = []
         for label, cells in self.fields_of_ids():
             ids = Regions(cells)
             for heading, values in texts.items():
                 found = [text for text in values[:3000] if ids.has(text)]
-                if len(found) > max(best, len(values[:3000]) / 2) and not ids.are_small_numbers(found):
-                    best = len(found)
-                    advice = f'"{heading}" matches a field of the map: give --id-field {shlex.quote(label)}.'
-        return advice
+                if len(found) > len(values[:3000]) / 2 and not ids.are_small_numbers(found):
+                    matches.append((len(found), (heading, label, cells)))
+        return [match for _, match in sorted(matches, key=lambda each: -each[0])]
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from paretoscan.inputs.options import TableOptions
-from paretoscan.inputs.questions import QuestionError
+from paretoscan.inputs.questions import ask
 from paretoscan.inputs.texts.checks import Checks
 from paretoscan.inputs.texts.headings import fold, words
 from paretoscan.terms.errors import InputError, counted
@@ -14,6 +14,7 @@ from paretoscan.terms.errors import InputError, counted
 # A first running total this many times the largest later rise holds the history before the file.
 _TELLING_FIRST_TOTAL = 10
 _RUNNING = re.compile(r"\b(cum\b|cumul|running|ac+umul|kumul|ytd)|累計|累计")
+_KINDS = {"Running totals": {"cumulative": True}, "New cases on each date": {"cumulative": False}}
 
 
 def without_negatives(counts: np.ndarray, options: TableOptions, checks: Checks) -> np.ndarray:
@@ -34,9 +35,9 @@ def check_not_running(frame: pd.DataFrame, heading: str, checks: Checks) -> None
     if "date" not in frame or frame["date"].min() == frame["date"].max():
         return
     if says_running(heading):
-        raise QuestionError(
+        raise ask(
             f'{checks.name}: "{heading}" seems to hold running totals. If it does not, give --no-cumulative.',
-            {"cumulative": True},
+            _KINDS,
         )
     head = frame[:100_000]
     head = head[head["count"] > 0]  # A zero may stand for a blank between two totals.
@@ -47,10 +48,10 @@ def check_not_running(frame: pd.DataFrame, heading: str, checks: Checks) -> None
         return
     # An epidemic can rise everywhere for a few weeks, but not at nearly every step for long.
     if head["date"][changes > 0].nunique() >= (3 if says_total else 7) and (says_total or rises >= 30):
-        raise QuestionError(
+        raise ask(
             f"{checks.name}: the counts rise {rises:,} times and fall {falls:,} times, so they seem to be "
             "running totals. If they are not, give --no-cumulative.",
-            {"cumulative": True},
+            _KINDS,
         )
     checks.notices.append("The counts hardly ever fall. If they are running totals, give --cumulative.")
 
@@ -90,11 +91,14 @@ def _from_first_total(frame: pd.DataFrame, options: TableOptions, checks: Checks
     if options.first_total == "baseline":
         return frame[frame["date"] > by_date.index[0]]
     if options.first_total is None and first > _TELLING_FIRST_TOTAL * later:
-        raise QuestionError(
+        raise ask(
             f"{checks.name}: the running totals start at {first:,.0f} and then rise by at most {later:,.0f}, "
             "so they seem to hold earlier cases. Give --first-total baseline to count only the rises, or "
             "--first-total count to put them all on the first date.",
-            {"first_total": "baseline"},
+            {
+                "Count only the rises after the first date": {"first_total": "baseline"},
+                "Count the first totals too, on the first date": {"first_total": "count"},
+            },
         )
     if options.first_total is None and first:
         checks.notices.append(f"Counted the first totals, {first:,.0f}, on their date. See --first-total.")

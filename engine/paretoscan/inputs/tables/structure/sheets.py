@@ -7,9 +7,10 @@ from paretoscan.inputs.formats.files import SATSCAN_SUFFIXES, FileSource, open_f
 from paretoscan.inputs.formats.grids import Grid
 from paretoscan.inputs.formats.margins import trim
 from paretoscan.inputs.options import Kind, TableOptions
+from paretoscan.inputs.questions import DoubtError
 from paretoscan.inputs.texts import headings
 from paretoscan.inputs.values.regions import UNKNOWN, Regions
-from paretoscan.terms.errors import InputError, listed
+from paretoscan.terms.errors import listed
 
 
 def data_rows(
@@ -49,7 +50,9 @@ def _sheet_about(regions: Regions, sheets: list[Grid], options: TableOptions, na
     scores = [mentions(sheet) for sheet in sheets]
     about = [sheet for sheet, score in zip(sheets, scores, strict=True) if score >= max(scores) / 10]
     if len(about) > 1:
-        raise InputError(
-            f"{name} has the sheets {listed(sheet.sheet for sheet in about)}. Choose with --sheet."
+        raise DoubtError(
+            f"{name} has the sheets {listed(sheet.sheet for sheet in about)}. Choose with --sheet.",
+            {f'The sheet "{sheet.sheet}"': {"sheet": sheet.sheet} for sheet in about},
+            "sheet",
         )
     return about[0]

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from paretoscan.inputs.formats.grids import Grid
-from paretoscan.inputs.questions import QuestionError
+from paretoscan.inputs.questions import ask
 from paretoscan.inputs.tables.structure import columns
 from paretoscan.inputs.texts import headings
 from paretoscan.inputs.texts.cells import Cells, stacked
@@ -47,10 +47,16 @@ def other_measures(grid: Grid, among: Sequence[int], kind: str, layout: str, wan
         own = [prefix for prefix in measures if headings.fits(prefix, kind) or prefix[:3].lower() == kind[:3]]
         chosen = [prefix for prefix in own if headings.fit(prefix, kind) == 2] or own
         if len(chosen) != 1:
-            raise QuestionError(
+            raise ask(
                 f"{grid.name} has columns that start with each of {listed(measures)}. Choose with "
                 "--count-column.",
-                {"layout": layout, "count_column": (chosen or measures)[0]},
+                {
+                    f'The columns that start with "{prefix}"': {"layout": layout, "count_column": prefix}
+                    for prefix in sorted(
+                        measures, key=lambda p: (headings.names_other_event(p), p not in chosen)
+                    )
+                },
+                "count_column",
             )
     else:
         return []

@@ -1,5 +1,5 @@
 
-// A form of the set-up is sent without leaving the page, so that its files stay chosen while the reading is mended.
+// A form that reads a file is sent without leaving the page, so that its files stay chosen while the reading is mended.
 for (const form of document.querySelectorAll("form[data-keeps-files]")) {
   const say = (text) => {
     const line = Object.assign(document.createElement("p"), { className: "warnings", role: "status", textContent: text });
@@ -8,25 +8,25 @@ for (const form of document.querySelectorAll("form[data-keeps-files]")) {
   const show = (page) => {
     const opened = [...form.querySelectorAll("details[open]")].map((details) => details.id);
     for (const part of form.querySelectorAll("[data-replaced]")) part.replaceWith(page.getElementById(part.id));
-    // A message names the options that would mend the reading, so those come first. So do those that have been set.
-    const message = form.querySelector("[role=alert]")?.textContent ?? "";
-    const first = form.querySelector("#mending .fields");
-    for (const field of form.querySelectorAll("#mending .fields > div")) {
-      const named = new RegExp(`${field.querySelector("code").textContent}(?![\\w-])`).test(message);
-      field.classList.toggle("named", named);
-      if (named) first.prepend(field);
-      else if (field.querySelector("input, select").value) first.append(field);
-    }
     for (const details of form.querySelectorAll("details")) details.open = opened.includes(details.id);
     makeMapsMovable(form);
     form.querySelector("#reading").focus();
   };
 
   // What is saved must be what was shown, so any change calls for another reading.
-  form.addEventListener("input", (event) => event.target.name !== "name" && form.querySelector("[value=save]")?.setAttribute("hidden", ""));
+  form.addEventListener("input", ({ target }) => {
+    if (target.name === "name") return;
+    form.querySelector("[value=save]:not([data-stays])")?.setAttribute("hidden", "");
+    if (target.name === "match") {
+      const answer = form.querySelector("[data-matches]");
+      answer.checked = true;
+      answer.parentElement.querySelector("small").textContent = ""; // Its total was that of other matches.
+    } else if (target.type === "file") form.querySelector(".question")?.remove();
+    else if (target.name !== "answer") for (const answer of form.querySelectorAll("[name=answer]")) answer.checked = false;
+  });
   form.querySelector("#file").addEventListener("change", (event) => {
     const stem = event.target.files[0]?.name.split(".")[0] ?? "";
-    form.elements.name.value ||= stem.toLowerCase().replace(/[^\p{L}\p{N}]+/gu, "-").replace(/^-|-$/g, "").slice(0, 63);
+    if (form.elements.name) form.elements.name.value ||= stem.toLowerCase().replace(/[^\p{L}\p{N}]+/gu, "-").replace(/^-|-$/g, "").slice(0, 63);
   });
   form.addEventListener("submit", async (event) => {
     event.preventDefault();
