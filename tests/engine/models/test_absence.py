@@ -116,6 +116,13 @@ def test_a_change_to_weekly_reports_gives_one_notice_and_no_signal():
     assert '"r000", "r001", whose reports come in batches' in told[0]
 
 
+def test_the_first_empty_day_after_a_batch_is_not_reported():
+    cases = counts(8, 78)
+    batched(cases, [0], 70, 77)
+    cases[-1, :2] = 0
+    assert np.flatnonzero(marked(cases, period="day")[-1]).tolist() == [0]
+
+
 def test_silence_ends_no_signal_but_ordinary_counts_do():
     cases = counts(15, 50)
     cases[40, 0] = 70

@@ -244,6 +244,10 @@ def _with_batches(cases: np.ndarray, runs: _Runs, block: int) -> Absence:
     absence.silent[_cells(*(part[(due >= _SURE) | batch] for part in (regions, starts, ends)))] = True
     absence.batches[ends[batch], regions[batch]] = True
     absence.batches[absence.silent] = False
+    # A region that has sent nothing since a batch is gathering the next one, though its zeros are still few.
+    latest = np.flatnonzero(batch & (usual >= _DOUBTFUL / 2) & (ends >= periods - block))
+    for region, end in zip(regions[latest].tolist(), ends[latest].tolist(), strict=True):
+        absence.silent[end + 1 :, region] |= not cases[end + 1 :, region].any()
     return absence
 
 
