@@ -40,9 +40,9 @@ def start(site, model, *, family=False):
     return night
 
 
-@pytest.mark.parametrize("family", [False, True])
-def test_an_open_end_is_widened_as_the_signal_spreads_and_merges_and_closed_when_it_ends(site, family):
-    night, job = start(site, "forecast", family=family), "nightly.mumps" if family else "nightly"
+@pytest.mark.parametrize(("model", "family"), [("baseline", False), ("forecast", True)])
+def test_an_open_end_is_widened_as_the_signal_spreads_and_merges_and_closed_when_it_ends(site, model, family):
+    night, job = start(site, model, family=family), "nightly.mumps" if family else "nightly"
     night(B2=90, E2=60)
     site.cli("signals", "close", 2, "--outcome", "outbreak")
     site.cli("signals", "exclude", 2)
@@ -58,9 +58,14 @@ def test_an_open_end_is_widened_as_the_signal_spreads_and_merges_and_closed_when
     night(B2=90, C2=90, D2=90, E2=90)
     assert site.sql("SELECT merged_into FROM signals WHERE id = 2") == [(1,)]
     assert excluded(site, "exclude_baseline", job) == ["2026-02-27..:B2,C2,D2,E2"]
-    site.cli("signals", "dismiss", 1)  # So that the first quiet night ends it.
-    night()
-    closed = ["2026-02-27..2026-03-01:B2,C2,D2,E2"]
+    for quiet in range(10):
+        site.now += timedelta(1)
+        night()
+        if site.sql("SELECT state FROM signals WHERE id = 1") == [("ended",)]:
+            last = date(2026, 3, 1) + timedelta(quiet if model == "baseline" else 0)  # Its last count
+            break
+        assert excluded(site, "exclude_baseline", job) == ["2026-02-27..:B2,C2,D2,E2"]
+    closed = [f"2026-02-27..{last}:B2,C2,D2,E2"]
     assert excluded(site, "exclude_baseline", job) == closed
     assert "changed" not in {one["action"] for one in site.cli("apply", file, "--format", "json").json}
     assert excluded(site, "exclude_baseline", job) == closed

@@ -32,6 +32,8 @@ def test_a_moved_job_keeps_its_signal_and_all_that_the_recipe_neither_decides_no
     wanted = {"stream": "flu", "window": OPTIONS["window"], "method": "circular", "exclude": exclude}
     assert stored(site) == SETTINGS | kept | wanted
     assert "recommended" not in site.cli("status").out
+    site.client.update_job("low", recommended=True)
+    assert stored(site, "low").items() >= recommended("day", {}, {"direction": "low"})[1].items()
     site.deliver(table("2026-03-02", 10, B2=90))
     site.scan(update_signals=True)
     assert site.sql("SELECT id, state <> 'ended', misses FROM signals") == [(1, True, 0)]

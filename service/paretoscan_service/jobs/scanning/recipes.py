@@ -17,7 +17,7 @@ from paretoscan_service.feeds.streams import Given, get_stream
 from paretoscan_service.store.tables import Job
 
 _NEVER_DROPPED = ("direction", "only", "streams_by", "exclude", "exclude_baseline", "period", "week_start")
-"""These say what a job watches. If the recommended model refuses one, so does the move."""
+"""These say what a job watches. The recipe suits its model to them, or refuses the move."""
 
 
 def with_recipe(session: Session, options: Given, settings: Given) -> tuple[Given, Given]:
@@ -61,18 +61,18 @@ def moved(session: Session, job: Job, options: Given, settings: Given) -> tuple[
             f'The recommended job scans plain counts of cases, which "{job.name}" with --model {scan.model} '
             "does not. Add another job instead."
         )
-    recipe = with_recipe(session, {"stream": job.stream}, {})[1]
-    decided = {*recipe, "window", "max_periods", "start_date"}
+    recipe = with_recipe(session, {"stream": job.stream}, _watched(settings))[1]
+    decided = {*recipe, "window", "max_periods", "start_date"}.difference(_NEVER_DROPPED)
     if scan.model != recipe["model"]:
         decided.add("min_score")  # Each model has its own scale of scores.
     own = {name: value for name, value in options.items() if name not in decided}
 
     def suited(wanted: Given) -> dict[str, Any]:
-        kept = {name: value for name, value in wanted.items() if name in _NEVER_DROPPED}
+        kept = _watched(wanted)
         others = [name for name in wanted if name not in {*decided, *kept}]
         for name in others * 2:  # One may need another that comes after it.
             with suppress(InputError):
-                tried = with_recipe(session, own, kept | {name: wanted[name]})
+                tried = with_recipe(session, own, kept | {name: wanted[name], "model": recipe["model"]})
                 JobOptions(**tried[0]).check(Settings(**tried[1]))
                 kept[name] = wanted[name]
         return kept
@@ -87,6 +87,10 @@ def moved(session: Session, job: Job, options: Given, settings: Given) -> tuple[
         left = {key: list(filter(stays, texts)) for key, texts in exceptions.items()}
         own["exception"] = {key: texts for key, texts in left.items() if texts}
     return own, shared
+
+
+def _watched(settings: Given) -> dict[str, Any]:
+    return {name: value for name, value in settings.items() if name in _NEVER_DROPPED}
 
 
 def _scans_counts(settings: Settings) -> bool:
