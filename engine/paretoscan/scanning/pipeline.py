@@ -14,6 +14,7 @@ from paretoscan.detectors.scene import Scene
 from paretoscan.models import model_of
 from paretoscan.models.assembly import check_baseline
 from paretoscan.models.settings import Settings
+from paretoscan.models.study.expectation import Study
 from paretoscan.models.study.tidy import Rows, Tabular, tidy
 from paretoscan.models.study.timeline import Delivered, EarlierTotals, make_timeline
 from paretoscan.results.records import USUAL_CRITERION, Cluster, Threshold, Unreported, Zone
@@ -142,6 +143,10 @@ class Pipeline:
         """The earlier scans that `run` would judge by, without tonight's own."""
         _, history = _with_past(self.scene(cases, progress, delivered), past)
         return history.scans() if history else []
+
+    def study(self, cases: Tabular, *, delivered: Delivered, past: PastStore) -> Study:
+        """The counts and the baseline that `run` would search."""
+        return _with_past(self.scene(cases, None, delivered), past)[0].study
 
     def prepare(
         self, cases: Tabular, progress: OnProgress | None = None, *, delivered: Delivered = ()

@@ -71,10 +71,15 @@ def list_signals(
     client: Client,
     job: OfJob = "",
     ended: Annotated[bool, typer.Option("--all", help="Include those that have ended.")] = False,
+    regions: Annotated[
+        list[str] | None, typer.Option("--region", metavar="ID", help="Only those that touch it. Repeat it.")
+    ] = None,
     form: PlaceFormat = PlaceListing.table,
 ) -> None:
     """List the open signals, newest first."""
-    signals = every(client.signals.ListSignals, pb.ListSignalsRequest(job=job, show_ended=ended))
+    signals = every(
+        client.signals.ListSignals, pb.ListSignalsRequest(job=job, show_ended=ended, regions=regions)
+    )
     if form == PlaceListing.geojson:
         print(json.dumps(feature_collection(signals)))
     else:

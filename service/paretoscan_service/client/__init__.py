@@ -207,13 +207,34 @@ class Client:
         shapes = [shapely.from_geojson(region.geometry) for region in regions] if polygons else None
         return assemble_map(regions, shapes, found.spherical, found.crs or None)
 
-    def open_signals(self, job: str = "") -> tuple[dict[str, Any], int]:
+    def open_signals(self, job: str = "", *, regions: Sequence[str] = ()) -> tuple[dict[str, Any], int]:
         """The open signals as a GeoJSON FeatureCollection, and the event to `follow_signals` from."""
-        request = signals_pb2.ListSignalsRequest(job=job, page_size=1000)
+        request = signals_pb2.ListSignalsRequest(job=job, regions=_ids(regions), page_size=1000)
         last_event_id = self.signals.ListSignals(
             signals_pb2.ListSignalsRequest(job=job, page_size=1)
         ).last_event_id
         return feature_collection(every(self.signals.ListSignals, request)), last_event_id
+
+    def list_counts(
+        self,
+        stream: str = "",
+        *,
+        job: str = "",
+        run_id: int = 0,
+        regions: Sequence[str] = (),
+        start_date: date | str | None = None,
+        end_date: date | str | None = None,
+    ) -> list[dict[str, Any]]:
+        """A record for each period and region. Those of a job or a run have its expected values."""
+        source = {
+            "stream": stream,
+            "job": job,
+            "run_id": run_id,
+            "regions": _ids(regions),
+            "page_size": 10_000,
+        }
+        request = to_message(streams_pb2.ListCountsRequest, source, start_date=start_date, end_date=end_date)
+        return list(map(to_values, every(self.streams.ListCounts, request)))
 
     def list_cases(self, signal_id: int = 0, *, run_id: int = 0, rank: int = 0) -> list[dict[str, Any]]:
         """The cases of a signal, or of a run's cluster, with a key for each kept column."""
@@ -271,6 +292,11 @@ def feature_collection(items: "Iterator[runs_pb2.Cluster] | Iterator[signals_pb2
             {"type": "Feature", "geometry": geometry, "properties": {**values, **cluster, **zone}}
         )
     return {"type": "FeatureCollection", "features": features}
+
+
+def _ids(regions: Sequence[str]) -> Sequence[str]:
+    """One id is not a list of its letters."""
+    return [regions] if isinstance(regions, str) else regions
 
 
 def _is_interruption(error: grpc.RpcError) -> bool:

@@ -26,23 +26,23 @@ from google.protobuf import timestamp_pb2 as google_dot_protobuf_dot_timestamp__
 from paretoscan_service.v1 import runs_pb2 as paretoscan_dot_v1_dot_runs__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1bparetoscan/v1/signals.proto\x12\rparetoscan.v1\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x18paretoscan/v1/runs.proto\"\xab\x03\n\x06Signal\x12\n\n\x02id\x18\x01 \x01(\x03\x12\x0b\n\x03job\x18\x02 \x01(\t\x12)\n\x05state\x18\x03 \x01(\x0e\x32\x1a.paretoscan.v1.SignalState\x12%\n\x06review\x18\x04 \x01(\x0e\x32\x15.paretoscan.v1.Review\x12\'\n\x07\x63luster\x18\x05 \x01(\x0b\x32\x16.paretoscan.v1.Cluster\x12\x17\n\nsplit_from\x18\x06 \x01(\x03H\x00\x88\x01\x01\x12\x18\n\x0bmerged_into\x18\x07 \x01(\x03H\x01\x88\x01\x01\x12\x12\n\nfirst_date\x18\x08 \x01(\t\x12/\n\x0b\x63reate_time\x18\t \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12/\n\x0bupdate_time\x18\n \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\x12\n\x05owner\x18\x14 \x01(\tH\x02\x88\x01\x01\x12\'\n\x07outcome\x18\x15 \x01(\x0e\x32\x16.paretoscan.v1.OutcomeB\r\n\x0b_split_fromB\x0e\n\x0c_merged_intoB\x08\n\x06_owner\"\xdc\x02\n\x0bSignalEvent\x12\n\n\x02id\x18\x01 \x01(\x03\x12\x11\n\tsignal_id\x18\x02 \x01(\x03\x12\x0b\n\x03job\x18\x03 \x01(\t\x12&\n\x04kind\x18\x04 \x01(\x0e\x32\x18.paretoscan.v1.EventKind\x12\x13\n\x06run_id\x18\x05 \x01(\x03H\x00\x88\x01\x01\x12\'\n\x07\x63luster\x18\x06 \x01(\x0b\x32\x16.paretoscan.v1.Cluster\x12\x12\n\x05\x61\x63tor\x18\x07 \x01(\tH\x01\x88\x01\x01\x12\x11\n\x04note\x18\x08 \x01(\tH\x02\x88\x01\x01\x12/\n\x0b\x63reate_time\x18\t \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\x12\n\x05owner\x18\x14 \x01(\tH\x03\x88\x01\x01\x12\'\n\x07outcome\x18\x15 \x01(\x0e\x32\x16.paretoscan.v1.OutcomeB\t\n\x07_run_idB\x08\n\x06_actorB\x07\n\x05_noteB\x08\n\x06_owner\"\x86\x03\n\x05\x41lert\x12\n\n\x02id\x18\x01 \x01(\x03\x12&\n\x04kind\x18\x02 \x01(\x0e\x32\x18.paretoscan.v1.AlertKind\x12\x0e\n\x06stream\x18\x03 \x01(\t\x12\x10\n\x03job\x18\x04 \x01(\tH\x00\x88\x01\x01\x12\x13\n\x06run_id\x18\x05 \x01(\x03H\x01\x88\x01\x01\x12\x16\n\tsignal_id\x18\x06 \x01(\x03H\x02\x88\x01\x01\x12\r\n\x05title\x18\x07 \x01(\t\x12\x0c\n\x04\x62ody\x18\x08 \x01(\t\x12\x10\n\x08\x61ttempts\x18\t \x01(\x05\x12\x12\n\x05\x65rror\x18\n \x01(\tH\x03\x88\x01\x01\x12/\n\x0b\x63reate_time\x18\x0b \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12,\n\x08\x64ue_time\x18\x0c \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12-\n\tsend_time\x18\r \x01(\x0b\x32\x1a.google.protobuf.TimestampB\x06\n\x04_jobB\t\n\x07_run_idB\x0c\n\n_signal_idB\x08\n\x06_error\"\x1e\n\x10GetSignalRequest\x12\n\n\x02id\x18\x01 \x01(\x03\"\\\n\x12ListSignalsRequest\x12\x0b\n\x03job\x18\x01 \x01(\t\x12\x12\n\nshow_ended\x18\x02 \x01(\x08\x12\x11\n\tpage_size\x18\x03 \x01(\x05\x12\x12\n\npage_token\x18\x04 \x01(\t\"m\n\x13ListSignalsResponse\x12&\n\x07signals\x18\x01 \x03(\x0b\x32\x15.paretoscan.v1.Signal\x12\x17\n\x0fnext_page_token\x18\x02 \x01(\t\x12\x15\n\rlast_event_id\x18\x03 \x01(\x03\"S\n\x17ListSignalEventsRequest\x12\x11\n\tsignal_id\x18\x01 \x01(\x03\x12\x11\n\tpage_size\x18\x02 \x01(\x05\x12\x12\n\npage_token\x18\x03 \x01(\t\"_\n\x18ListSignalEventsResponse\x12*\n\x06\x65vents\x18\x01 \x03(\x0b\x32\x1a.paretoscan.v1.SignalEvent\x12\x17\n\x0fnext_page_token\x18\x02 \x01(\t\":\n\x13WatchSignalsRequest\x12\x16\n\x0e\x61\x66ter_event_id\x18\x01 \x01(\x03\x12\x0b\n\x03job\x18\x02 \x01(\t\"h\n\x14WatchSignalsResponse\x12)\n\x05\x65vent\x18\x01 \x01(\x0b\x32\x1a.paretoscan.v1.SignalEvent\x12%\n\x06signal\x18\x02 \x01(\x0b\x32\x15.paretoscan.v1.Signal\"C\n\x18\x41\x63knowledgeSignalRequest\x12\n\n\x02id\x18\x01 \x01(\x03\x12\x0c\n\x04note\x18\x02 \x01(\t\x12\r\n\x05\x61\x63tor\x18\x03 \x01(\t\"?\n\x14\x44ismissSignalRequest\x12\n\n\x02id\x18\x01 \x01(\x03\x12\x0c\n\x04note\x18\x02 \x01(\t\x12\r\n\x05\x61\x63tor\x18\x03 \x01(\t\"@\n\x15\x41nnotateSignalRequest\x12\n\n\x02id\x18\x01 \x01(\x03\x12\x0c\n\x04note\x18\x02 \x01(\t\x12\r\n\x05\x61\x63tor\x18\x03 \x01(\t\"M\n\x13\x41ssignSignalRequest\x12\n\n\x02id\x18\x01 \x01(\x03\x12\r\n\x05owner\x18\x02 \x01(\t\x12\x0c\n\x04note\x18\x03 \x01(\t\x12\r\n\x05\x61\x63tor\x18\x04 \x01(\t\"f\n\x12\x43loseSignalRequest\x12\n\n\x02id\x18\x01 \x01(\x03\x12\'\n\x07outcome\x18\x02 \x01(\x0e\x32\x16.paretoscan.v1.Outcome\x12\x0c\n\x04note\x18\x03 \x01(\t\x12\r\n\x05\x61\x63tor\x18\x04 \x01(\t\"?\n\x14\x45xcludeSignalRequest\x12\n\n\x02id\x18\x01 \x01(\x03\x12\r\n\x05\x61\x63tor\x18\x02 \x01(\t\x12\x0c\n\x04undo\x18\x03 \x01(\x08\"Z\n\x11ListAlertsRequest\x12\x0e\n\x06stream\x18\x01 \x01(\t\x12\x0e\n\x06unsent\x18\x02 \x01(\x08\x12\x11\n\tpage_size\x18\x03 \x01(\x05\x12\x12\n\npage_token\x18\x04 \x01(\t\"S\n\x12ListAlertsResponse\x12$\n\x06\x61lerts\x18\x01 \x03(\x0b\x32\x14.paretoscan.v1.Alert\x12\x17\n\x0fnext_page_token\x18\x02 \x01(\t\"#\n\x14SendTestAlertRequest\x12\x0b\n\x03job\x18\x01 \x01(\t\"5\n\x15SendTestAlertResponse\x12\x0c\n\x04sent\x18\x01 \x03(\t\x12\x0e\n\x06\x65rrors\x18\x02 \x03(\t*\x8f\x01\n\x0bSignalState\x12\x1c\n\x18SIGNAL_STATE_UNSPECIFIED\x10\x00\x12\x14\n\x10SIGNAL_STATE_NEW\x10\x01\x12\x18\n\x14SIGNAL_STATE_GROWING\x10\x02\x12\x1a\n\x16SIGNAL_STATE_UNCHANGED\x10\x03\x12\x16\n\x12SIGNAL_STATE_ENDED\x10\x04*c\n\x06Review\x12\x16\n\x12REVIEW_UNSPECIFIED\x10\x00\x12\x12\n\x0eREVIEW_PENDING\x10\x01\x12\x17\n\x13REVIEW_ACKNOWLEDGED\x10\x02\x12\x14\n\x10REVIEW_DISMISSED\x10\x03*\x89\x01\n\x07Outcome\x12\x17\n\x13OUTCOME_UNSPECIFIED\x10\x00\x12\x14\n\x10OUTCOME_OUTBREAK\x10\x01\x12\x19\n\x15OUTCOME_KNOWN_ALREADY\x10\x02\x12\x19\n\x15OUTCOME_DATA_ARTEFACT\x10\x03\x12\x19\n\x15OUTCOME_NOTHING_FOUND\x10\x04*\xcb\x02\n\tEventKind\x12\x1a\n\x16\x45VENT_KIND_UNSPECIFIED\x10\x00\x12\x15\n\x11\x45VENT_KIND_OPENED\x10\x01\x12\x13\n\x0f\x45VENT_KIND_GREW\x10\x02\x12\x18\n\x14\x45VENT_KIND_CONTINUED\x10\x03\x12\x15\n\x11\x45VENT_KIND_MISSED\x10\x04\x12\x15\n\x11\x45VENT_KIND_MERGED\x10\x05\x12\x14\n\x10\x45VENT_KIND_ENDED\x10\x06\x12\x1b\n\x17\x45VENT_KIND_ACKNOWLEDGED\x10\x07\x12\x18\n\x14\x45VENT_KIND_DISMISSED\x10\x08\x12\x18\n\x14\x45VENT_KIND_ANNOTATED\x10\t\x12\x17\n\x13\x45VENT_KIND_ASSIGNED\x10\x14\x12\x15\n\x11\x45VENT_KIND_CLOSED\x10\x15\x12\x17\n\x13\x45VENT_KIND_EXCLUDED\x10\x16*\xee\x01\n\tAlertKind\x12\x1a\n\x16\x41LERT_KIND_UNSPECIFIED\x10\x00\x12\x1c\n\x18\x41LERT_KIND_SIGNAL_OPENED\x10\x01\x12\x1a\n\x16\x41LERT_KIND_SIGNAL_GREW\x10\x02\x12\x19\n\x15\x41LERT_KIND_RUN_FAILED\x10\x03\x12\x19\n\x15\x41LERT_KIND_FEED_STALE\x10\x04\x12\x1a\n\x16\x41LERT_KIND_FEED_FAILED\x10\x05\x12\x1c\n\x18\x41LERT_KIND_REGION_SILENT\x10\x06\x12\x1b\n\x17\x41LERT_KIND_STREAM_ADDED\x10\x07\x32\xeb\x07\n\rSignalService\x12\x43\n\tGetSignal\x12\x1f.paretoscan.v1.GetSignalRequest\x1a\x15.paretoscan.v1.Signal\x12T\n\x0bListSignals\x12!.paretoscan.v1.ListSignalsRequest\x1a\".paretoscan.v1.ListSignalsResponse\x12\x63\n\x10ListSignalEvents\x12&.paretoscan.v1.ListSignalEventsRequest\x1a\'.paretoscan.v1.ListSignalEventsResponse\x12Y\n\x0cWatchSignals\x12\".paretoscan.v1.WatchSignalsRequest\x1a#.paretoscan.v1.WatchSignalsResponse0\x01\x12S\n\x11\x41\x63knowledgeSignal\x12\'.paretoscan.v1.AcknowledgeSignalRequest\x1a\x15.paretoscan.v1.Signal\x12K\n\rDismissSignal\x12#.paretoscan.v1.DismissSignalRequest\x1a\x15.paretoscan.v1.Signal\x12M\n\x0e\x41nnotateSignal\x12$.paretoscan.v1.AnnotateSignalRequest\x1a\x15.paretoscan.v1.Signal\x12I\n\x0c\x41ssignSignal\x12\".paretoscan.v1.AssignSignalRequest\x1a\x15.paretoscan.v1.Signal\x12G\n\x0b\x43loseSignal\x12!.paretoscan.v1.CloseSignalRequest\x1a\x15.paretoscan.v1.Signal\x12K\n\rExcludeSignal\x12#.paretoscan.v1.ExcludeSignalRequest\x1a\x15.paretoscan.v1.Signal\x12Q\n\nListAlerts\x12 .paretoscan.v1.ListAlertsRequest\x1a!.paretoscan.v1.ListAlertsResponse\x12Z\n\rSendTestAlert\x12#.paretoscan.v1.SendTestAlertRequest\x1a$.paretoscan.v1.SendTestAlertResponseb\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1bparetoscan/v1/signals.proto\x12\rparetoscan.v1\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x18paretoscan/v1/runs.proto\"\xab\x03\n\x06Signal\x12\n\n\x02id\x18\x01 \x01(\x03\x12\x0b\n\x03job\x18\x02 \x01(\t\x12)\n\x05state\x18\x03 \x01(\x0e\x32\x1a.paretoscan.v1.SignalState\x12%\n\x06review\x18\x04 \x01(\x0e\x32\x15.paretoscan.v1.Review\x12\'\n\x07\x63luster\x18\x05 \x01(\x0b\x32\x16.paretoscan.v1.Cluster\x12\x17\n\nsplit_from\x18\x06 \x01(\x03H\x00\x88\x01\x01\x12\x18\n\x0bmerged_into\x18\x07 \x01(\x03H\x01\x88\x01\x01\x12\x12\n\nfirst_date\x18\x08 \x01(\t\x12/\n\x0b\x63reate_time\x18\t \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12/\n\x0bupdate_time\x18\n \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\x12\n\x05owner\x18\x14 \x01(\tH\x02\x88\x01\x01\x12\'\n\x07outcome\x18\x15 \x01(\x0e\x32\x16.paretoscan.v1.OutcomeB\r\n\x0b_split_fromB\x0e\n\x0c_merged_intoB\x08\n\x06_owner\"\xdc\x02\n\x0bSignalEvent\x12\n\n\x02id\x18\x01 \x01(\x03\x12\x11\n\tsignal_id\x18\x02 \x01(\x03\x12\x0b\n\x03job\x18\x03 \x01(\t\x12&\n\x04kind\x18\x04 \x01(\x0e\x32\x18.paretoscan.v1.EventKind\x12\x13\n\x06run_id\x18\x05 \x01(\x03H\x00\x88\x01\x01\x12\'\n\x07\x63luster\x18\x06 \x01(\x0b\x32\x16.paretoscan.v1.Cluster\x12\x12\n\x05\x61\x63tor\x18\x07 \x01(\tH\x01\x88\x01\x01\x12\x11\n\x04note\x18\x08 \x01(\tH\x02\x88\x01\x01\x12/\n\x0b\x63reate_time\x18\t \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\x12\n\x05owner\x18\x14 \x01(\tH\x03\x88\x01\x01\x12\'\n\x07outcome\x18\x15 \x01(\x0e\x32\x16.paretoscan.v1.OutcomeB\t\n\x07_run_idB\x08\n\x06_actorB\x07\n\x05_noteB\x08\n\x06_owner\"\x86\x03\n\x05\x41lert\x12\n\n\x02id\x18\x01 \x01(\x03\x12&\n\x04kind\x18\x02 \x01(\x0e\x32\x18.paretoscan.v1.AlertKind\x12\x0e\n\x06stream\x18\x03 \x01(\t\x12\x10\n\x03job\x18\x04 \x01(\tH\x00\x88\x01\x01\x12\x13\n\x06run_id\x18\x05 \x01(\x03H\x01\x88\x01\x01\x12\x16\n\tsignal_id\x18\x06 \x01(\x03H\x02\x88\x01\x01\x12\r\n\x05title\x18\x07 \x01(\t\x12\x0c\n\x04\x62ody\x18\x08 \x01(\t\x12\x10\n\x08\x61ttempts\x18\t \x01(\x05\x12\x12\n\x05\x65rror\x18\n \x01(\tH\x03\x88\x01\x01\x12/\n\x0b\x63reate_time\x18\x0b \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12,\n\x08\x64ue_time\x18\x0c \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12-\n\tsend_time\x18\r \x01(\x0b\x32\x1a.google.protobuf.TimestampB\x06\n\x04_jobB\t\n\x07_run_idB\x0c\n\n_signal_idB\x08\n\x06_error\"\x1e\n\x10GetSignalRequest\x12\n\n\x02id\x18\x01 \x01(\x03\"m\n\x12ListSignalsRequest\x12\x0b\n\x03job\x18\x01 \x01(\t\x12\x12\n\nshow_ended\x18\x02 \x01(\x08\x12\x11\n\tpage_size\x18\x03 \x01(\x05\x12\x12\n\npage_token\x18\x04 \x01(\t\x12\x0f\n\x07regions\x18\x05 \x03(\t\"m\n\x13ListSignalsResponse\x12&\n\x07signals\x18\x01 \x03(\x0b\x32\x15.paretoscan.v1.Signal\x12\x17\n\x0fnext_page_token\x18\x02 \x01(\t\x12\x15\n\rlast_event_id\x18\x03 \x01(\x03\"S\n\x17ListSignalEventsRequest\x12\x11\n\tsignal_id\x18\x01 \x01(\x03\x12\x11\n\tpage_size\x18\x02 \x01(\x05\x12\x12\n\npage_token\x18\x03 \x01(\t\"_\n\x18ListSignalEventsResponse\x12*\n\x06\x65vents\x18\x01 \x03(\x0b\x32\x1a.paretoscan.v1.SignalEvent\x12\x17\n\x0fnext_page_token\x18\x02 \x01(\t\":\n\x13WatchSignalsRequest\x12\x16\n\x0e\x61\x66ter_event_id\x18\x01 \x01(\x03\x12\x0b\n\x03job\x18\x02 \x01(\t\"h\n\x14WatchSignalsResponse\x12)\n\x05\x65vent\x18\x01 \x01(\x0b\x32\x1a.paretoscan.v1.SignalEvent\x12%\n\x06signal\x18\x02 \x01(\x0b\x32\x15.paretoscan.v1.Signal\"C\n\x18\x41\x63knowledgeSignalRequest\x12\n\n\x02id\x18\x01 \x01(\x03\x12\x0c\n\x04note\x18\x02 \x01(\t\x12\r\n\x05\x61\x63tor\x18\x03 \x01(\t\"?\n\x14\x44ismissSignalRequest\x12\n\n\x02id\x18\x01 \x01(\x03\x12\x0c\n\x04note\x18\x02 \x01(\t\x12\r\n\x05\x61\x63tor\x18\x03 \x01(\t\"@\n\x15\x41nnotateSignalRequest\x12\n\n\x02id\x18\x01 \x01(\x03\x12\x0c\n\x04note\x18\x02 \x01(\t\x12\r\n\x05\x61\x63tor\x18\x03 \x01(\t\"M\n\x13\x41ssignSignalRequest\x12\n\n\x02id\x18\x01 \x01(\x03\x12\r\n\x05owner\x18\x02 \x01(\t\x12\x0c\n\x04note\x18\x03 \x01(\t\x12\r\n\x05\x61\x63tor\x18\x04 \x01(\t\"f\n\x12\x43loseSignalRequest\x12\n\n\x02id\x18\x01 \x01(\x03\x12\'\n\x07outcome\x18\x02 \x01(\x0e\x32\x16.paretoscan.v1.Outcome\x12\x0c\n\x04note\x18\x03 \x01(\t\x12\r\n\x05\x61\x63tor\x18\x04 \x01(\t\"?\n\x14\x45xcludeSignalRequest\x12\n\n\x02id\x18\x01 \x01(\x03\x12\r\n\x05\x61\x63tor\x18\x02 \x01(\t\x12\x0c\n\x04undo\x18\x03 \x01(\x08\"Z\n\x11ListAlertsRequest\x12\x0e\n\x06stream\x18\x01 \x01(\t\x12\x0e\n\x06unsent\x18\x02 \x01(\x08\x12\x11\n\tpage_size\x18\x03 \x01(\x05\x12\x12\n\npage_token\x18\x04 \x01(\t\"S\n\x12ListAlertsResponse\x12$\n\x06\x61lerts\x18\x01 \x03(\x0b\x32\x14.paretoscan.v1.Alert\x12\x17\n\x0fnext_page_token\x18\x02 \x01(\t\"#\n\x14SendTestAlertRequest\x12\x0b\n\x03job\x18\x01 \x01(\t\"5\n\x15SendTestAlertResponse\x12\x0c\n\x04sent\x18\x01 \x03(\t\x12\x0e\n\x06\x65rrors\x18\x02 \x03(\t*\x8f\x01\n\x0bSignalState\x12\x1c\n\x18SIGNAL_STATE_UNSPECIFIED\x10\x00\x12\x14\n\x10SIGNAL_STATE_NEW\x10\x01\x12\x18\n\x14SIGNAL_STATE_GROWING\x10\x02\x12\x1a\n\x16SIGNAL_STATE_UNCHANGED\x10\x03\x12\x16\n\x12SIGNAL_STATE_ENDED\x10\x04*c\n\x06Review\x12\x16\n\x12REVIEW_UNSPECIFIED\x10\x00\x12\x12\n\x0eREVIEW_PENDING\x10\x01\x12\x17\n\x13REVIEW_ACKNOWLEDGED\x10\x02\x12\x14\n\x10REVIEW_DISMISSED\x10\x03*\x89\x01\n\x07Outcome\x12\x17\n\x13OUTCOME_UNSPECIFIED\x10\x00\x12\x14\n\x10OUTCOME_OUTBREAK\x10\x01\x12\x19\n\x15OUTCOME_KNOWN_ALREADY\x10\x02\x12\x19\n\x15OUTCOME_DATA_ARTEFACT\x10\x03\x12\x19\n\x15OUTCOME_NOTHING_FOUND\x10\x04*\xcb\x02\n\tEventKind\x12\x1a\n\x16\x45VENT_KIND_UNSPECIFIED\x10\x00\x12\x15\n\x11\x45VENT_KIND_OPENED\x10\x01\x12\x13\n\x0f\x45VENT_KIND_GREW\x10\x02\x12\x18\n\x14\x45VENT_KIND_CONTINUED\x10\x03\x12\x15\n\x11\x45VENT_KIND_MISSED\x10\x04\x12\x15\n\x11\x45VENT_KIND_MERGED\x10\x05\x12\x14\n\x10\x45VENT_KIND_ENDED\x10\x06\x12\x1b\n\x17\x45VENT_KIND_ACKNOWLEDGED\x10\x07\x12\x18\n\x14\x45VENT_KIND_DISMISSED\x10\x08\x12\x18\n\x14\x45VENT_KIND_ANNOTATED\x10\t\x12\x17\n\x13\x45VENT_KIND_ASSIGNED\x10\x14\x12\x15\n\x11\x45VENT_KIND_CLOSED\x10\x15\x12\x17\n\x13\x45VENT_KIND_EXCLUDED\x10\x16*\xee\x01\n\tAlertKind\x12\x1a\n\x16\x41LERT_KIND_UNSPECIFIED\x10\x00\x12\x1c\n\x18\x41LERT_KIND_SIGNAL_OPENED\x10\x01\x12\x1a\n\x16\x41LERT_KIND_SIGNAL_GREW\x10\x02\x12\x19\n\x15\x41LERT_KIND_RUN_FAILED\x10\x03\x12\x19\n\x15\x41LERT_KIND_FEED_STALE\x10\x04\x12\x1a\n\x16\x41LERT_KIND_FEED_FAILED\x10\x05\x12\x1c\n\x18\x41LERT_KIND_REGION_SILENT\x10\x06\x12\x1b\n\x17\x41LERT_KIND_STREAM_ADDED\x10\x07\x32\xeb\x07\n\rSignalService\x12\x43\n\tGetSignal\x12\x1f.paretoscan.v1.GetSignalRequest\x1a\x15.paretoscan.v1.Signal\x12T\n\x0bListSignals\x12!.paretoscan.v1.ListSignalsRequest\x1a\".paretoscan.v1.ListSignalsResponse\x12\x63\n\x10ListSignalEvents\x12&.paretoscan.v1.ListSignalEventsRequest\x1a\'.paretoscan.v1.ListSignalEventsResponse\x12Y\n\x0cWatchSignals\x12\".paretoscan.v1.WatchSignalsRequest\x1a#.paretoscan.v1.WatchSignalsResponse0\x01\x12S\n\x11\x41\x63knowledgeSignal\x12\'.paretoscan.v1.AcknowledgeSignalRequest\x1a\x15.paretoscan.v1.Signal\x12K\n\rDismissSignal\x12#.paretoscan.v1.DismissSignalRequest\x1a\x15.paretoscan.v1.Signal\x12M\n\x0e\x41nnotateSignal\x12$.paretoscan.v1.AnnotateSignalRequest\x1a\x15.paretoscan.v1.Signal\x12I\n\x0c\x41ssignSignal\x12\".paretoscan.v1.AssignSignalRequest\x1a\x15.paretoscan.v1.Signal\x12G\n\x0b\x43loseSignal\x12!.paretoscan.v1.CloseSignalRequest\x1a\x15.paretoscan.v1.Signal\x12K\n\rExcludeSignal\x12#.paretoscan.v1.ExcludeSignalRequest\x1a\x15.paretoscan.v1.Signal\x12Q\n\nListAlerts\x12 .paretoscan.v1.ListAlertsRequest\x1a!.paretoscan.v1.ListAlertsResponse\x12Z\n\rSendTestAlert\x12#.paretoscan.v1.SendTestAlertRequest\x1a$.paretoscan.v1.SendTestAlertResponseb\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
 _builder.BuildTopDescriptorsAndMessages(DESCRIPTOR, 'paretoscan_service.v1.signals_pb2', _globals)
 if not _descriptor._USE_C_DESCRIPTORS:
   DESCRIPTOR._loaded_options = None
-  _globals['_SIGNALSTATE']._serialized_start=2582
-  _globals['_SIGNALSTATE']._serialized_end=2725
-  _globals['_REVIEW']._serialized_start=2727
-  _globals['_REVIEW']._serialized_end=2826
-  _globals['_OUTCOME']._serialized_start=2829
-  _globals['_OUTCOME']._serialized_end=2966
-  _globals['_EVENTKIND']._serialized_start=2969
-  _globals['_EVENTKIND']._serialized_end=3300
-  _globals['_ALERTKIND']._serialized_start=3303
-  _globals['_ALERTKIND']._serialized_end=3541
+  _globals['_SIGNALSTATE']._serialized_start=2599
+  _globals['_SIGNALSTATE']._serialized_end=2742
+  _globals['_REVIEW']._serialized_start=2744
+  _globals['_REVIEW']._serialized_end=2843
+  _globals['_OUTCOME']._serialized_start=2846
+  _globals['_OUTCOME']._serialized_end=2983
+  _globals['_EVENTKIND']._serialized_start=2986
+  _globals['_EVENTKIND']._serialized_end=3317
+  _globals['_ALERTKIND']._serialized_start=3320
+  _globals['_ALERTKIND']._serialized_end=3558
   _globals['_SIGNAL']._serialized_start=106
   _globals['_SIGNAL']._serialized_end=533
   _globals['_SIGNALEVENT']._serialized_start=536
@@ -52,37 +52,37 @@ if not _descriptor._USE_C_DESCRIPTORS:
   _globals['_GETSIGNALREQUEST']._serialized_start=1279
   _globals['_GETSIGNALREQUEST']._serialized_end=1309
   _globals['_LISTSIGNALSREQUEST']._serialized_start=1311
-  _globals['_LISTSIGNALSREQUEST']._serialized_end=1403
-  _globals['_LISTSIGNALSRESPONSE']._serialized_start=1405
-  _globals['_LISTSIGNALSRESPONSE']._serialized_end=1514
-  _globals['_LISTSIGNALEVENTSREQUEST']._serialized_start=1516
-  _globals['_LISTSIGNALEVENTSREQUEST']._serialized_end=1599
-  _globals['_LISTSIGNALEVENTSRESPONSE']._serialized_start=1601
-  _globals['_LISTSIGNALEVENTSRESPONSE']._serialized_end=1696
-  _globals['_WATCHSIGNALSREQUEST']._serialized_start=1698
-  _globals['_WATCHSIGNALSREQUEST']._serialized_end=1756
-  _globals['_WATCHSIGNALSRESPONSE']._serialized_start=1758
-  _globals['_WATCHSIGNALSRESPONSE']._serialized_end=1862
-  _globals['_ACKNOWLEDGESIGNALREQUEST']._serialized_start=1864
-  _globals['_ACKNOWLEDGESIGNALREQUEST']._serialized_end=1931
-  _globals['_DISMISSSIGNALREQUEST']._serialized_start=1933
-  _globals['_DISMISSSIGNALREQUEST']._serialized_end=1996
-  _globals['_ANNOTATESIGNALREQUEST']._serialized_start=1998
-  _globals['_ANNOTATESIGNALREQUEST']._serialized_end=2062
-  _globals['_ASSIGNSIGNALREQUEST']._serialized_start=2064
-  _globals['_ASSIGNSIGNALREQUEST']._serialized_end=2141
-  _globals['_CLOSESIGNALREQUEST']._serialized_start=2143
-  _globals['_CLOSESIGNALREQUEST']._serialized_end=2245
-  _globals['_EXCLUDESIGNALREQUEST']._serialized_start=2247
-  _globals['_EXCLUDESIGNALREQUEST']._serialized_end=2310
-  _globals['_LISTALERTSREQUEST']._serialized_start=2312
-  _globals['_LISTALERTSREQUEST']._serialized_end=2402
-  _globals['_LISTALERTSRESPONSE']._serialized_start=2404
-  _globals['_LISTALERTSRESPONSE']._serialized_end=2487
-  _globals['_SENDTESTALERTREQUEST']._serialized_start=2489
-  _globals['_SENDTESTALERTREQUEST']._serialized_end=2524
-  _globals['_SENDTESTALERTRESPONSE']._serialized_start=2526
-  _globals['_SENDTESTALERTRESPONSE']._serialized_end=2579
-  _globals['_SIGNALSERVICE']._serialized_start=3544
-  _globals['_SIGNALSERVICE']._serialized_end=4547
+  _globals['_LISTSIGNALSREQUEST']._serialized_end=1420
+  _globals['_LISTSIGNALSRESPONSE']._serialized_start=1422
+  _globals['_LISTSIGNALSRESPONSE']._serialized_end=1531
+  _globals['_LISTSIGNALEVENTSREQUEST']._serialized_start=1533
+  _globals['_LISTSIGNALEVENTSREQUEST']._serialized_end=1616
+  _globals['_LISTSIGNALEVENTSRESPONSE']._serialized_start=1618
+  _globals['_LISTSIGNALEVENTSRESPONSE']._serialized_end=1713
+  _globals['_WATCHSIGNALSREQUEST']._serialized_start=1715
+  _globals['_WATCHSIGNALSREQUEST']._serialized_end=1773
+  _globals['_WATCHSIGNALSRESPONSE']._serialized_start=1775
+  _globals['_WATCHSIGNALSRESPONSE']._serialized_end=1879
+  _globals['_ACKNOWLEDGESIGNALREQUEST']._serialized_start=1881
+  _globals['_ACKNOWLEDGESIGNALREQUEST']._serialized_end=1948
+  _globals['_DISMISSSIGNALREQUEST']._serialized_start=1950
+  _globals['_DISMISSSIGNALREQUEST']._serialized_end=2013
+  _globals['_ANNOTATESIGNALREQUEST']._serialized_start=2015
+  _globals['_ANNOTATESIGNALREQUEST']._serialized_end=2079
+  _globals['_ASSIGNSIGNALREQUEST']._serialized_start=2081
+  _globals['_ASSIGNSIGNALREQUEST']._serialized_end=2158
+  _globals['_CLOSESIGNALREQUEST']._serialized_start=2160
+  _globals['_CLOSESIGNALREQUEST']._serialized_end=2262
+  _globals['_EXCLUDESIGNALREQUEST']._serialized_start=2264
+  _globals['_EXCLUDESIGNALREQUEST']._serialized_end=2327
+  _globals['_LISTALERTSREQUEST']._serialized_start=2329
+  _globals['_LISTALERTSREQUEST']._serialized_end=2419
+  _globals['_LISTALERTSRESPONSE']._serialized_start=2421
+  _globals['_LISTALERTSRESPONSE']._serialized_end=2504
+  _globals['_SENDTESTALERTREQUEST']._serialized_start=2506
+  _globals['_SENDTESTALERTREQUEST']._serialized_end=2541
+  _globals['_SENDTESTALERTRESPONSE']._serialized_start=2543
+  _globals['_SENDTESTALERTRESPONSE']._serialized_end=2596
+  _globals['_SIGNALSERVICE']._serialized_start=3561
+  _globals['_SIGNALSERVICE']._serialized_end=4564
 # @@protoc_insertion_point(module_scope)

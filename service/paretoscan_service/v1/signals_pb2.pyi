@@ -508,6 +508,7 @@ class ListSignalsRequest(_message.Message):
     SHOW_ENDED_FIELD_NUMBER: _builtins.int
     PAGE_SIZE_FIELD_NUMBER: _builtins.int
     PAGE_TOKEN_FIELD_NUMBER: _builtins.int
+    REGIONS_FIELD_NUMBER: _builtins.int
     job: _builtins.str
     """Only this job's."""
     show_ended: _builtins.bool
@@ -516,6 +517,10 @@ class ListSignalsRequest(_message.Message):
     """The most to return: 100 by default, 1,000 at most."""
     page_token: _builtins.str
     """The previous page's `next_page_token`."""
+    @_builtins.property
+    def regions(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """Only those that touch any of these regions, by id. They are of one map."""
+
     def __init__(
         self,
         *,
@@ -523,10 +528,11 @@ class ListSignalsRequest(_message.Message):
         show_ended: _builtins.bool = ...,
         page_size: _builtins.int = ...,
         page_token: _builtins.str = ...,
+        regions: _abc.Iterable[_builtins.str] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["job", b"job", "page_size", b"page_size", "page_token", b"page_token", "show_ended", b"show_ended"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["job", b"job", "page_size", b"page_size", "page_token", b"page_token", "regions", b"regions", "show_ended", b"show_ended"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

@@ -860,3 +860,149 @@ class DiscardHoldRequest(_message.Message):
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___DiscardHoldRequest: _TypeAlias = DiscardHoldRequest  # noqa: Y015
+
+@_typing.final
+class ListCountsRequest(_message.Message):
+    """What ListCounts takes. Give one of `stream`, `job` and `run_id`."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    STREAM_FIELD_NUMBER: _builtins.int
+    JOB_FIELD_NUMBER: _builtins.int
+    RUN_ID_FIELD_NUMBER: _builtins.int
+    REGIONS_FIELD_NUMBER: _builtins.int
+    START_DATE_FIELD_NUMBER: _builtins.int
+    END_DATE_FIELD_NUMBER: _builtins.int
+    PAGE_SIZE_FIELD_NUMBER: _builtins.int
+    PAGE_TOKEN_FIELD_NUMBER: _builtins.int
+    stream: _builtins.str
+    """This stream's counts as they stand, without expected values."""
+    job: _builtins.str
+    """The counts that this job's latest good run saw, in its periods and strata, with what it expected."""
+    run_id: _builtins.int
+    """The same for this run."""
+    start_date: _builtins.str
+    """Only the periods that last until this day or later."""
+    end_date: _builtins.str
+    """Only the periods that start on this day or earlier."""
+    page_size: _builtins.int
+    """The most to return: 1,000 by default, 10,000 at most."""
+    page_token: _builtins.str
+    """The previous page's `next_page_token`."""
+    @_builtins.property
+    def regions(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """Only these regions, by id."""
+
+    def __init__(
+        self,
+        *,
+        stream: _builtins.str = ...,
+        job: _builtins.str = ...,
+        run_id: _builtins.int = ...,
+        regions: _abc.Iterable[_builtins.str] | None = ...,
+        start_date: _builtins.str | None = ...,
+        end_date: _builtins.str | None = ...,
+        page_size: _builtins.int = ...,
+        page_token: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_end_date", b"_end_date", "_start_date", b"_start_date", "end_date", b"end_date", "start_date", b"start_date"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_end_date", b"_end_date", "_start_date", b"_start_date", "end_date", b"end_date", "job", b"job", "page_size", b"page_size", "page_token", b"page_token", "regions", b"regions", "run_id", b"run_id", "start_date", b"start_date", "stream", b"stream"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__end_date: _TypeAlias = _typing.Literal["end_date"]  # noqa: Y015
+    _WhichOneofArgType__end_date: _TypeAlias = _typing.Literal["_end_date", b"_end_date"]  # noqa: Y015
+    _WhichOneofReturnType__start_date: _TypeAlias = _typing.Literal["start_date"]  # noqa: Y015
+    _WhichOneofArgType__start_date: _TypeAlias = _typing.Literal["_start_date", b"_start_date"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__end_date) -> _WhichOneofReturnType__end_date | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__start_date) -> _WhichOneofReturnType__start_date | None: ...
+
+Global___ListCountsRequest: _TypeAlias = ListCountsRequest  # noqa: Y015
+
+@_typing.final
+class ListCountsResponse(_message.Message):
+    """One page."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    COUNTS_FIELD_NUMBER: _builtins.int
+    NEXT_PAGE_TOKEN_FIELD_NUMBER: _builtins.int
+    RUN_ID_FIELD_NUMBER: _builtins.int
+    next_page_token: _builtins.str
+    """Empty on the last page."""
+    run_id: _builtins.int
+    """The run that the expected values are those of."""
+    @_builtins.property
+    def counts(self) -> _containers.RepeatedCompositeFieldContainer[Global___Count]:
+        """By period, and then by region. Zeros are listed too."""
+
+    def __init__(
+        self,
+        *,
+        counts: _abc.Iterable[Global___Count] | None = ...,
+        next_page_token: _builtins.str = ...,
+        run_id: _builtins.int | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_run_id", b"_run_id", "run_id", b"run_id"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_run_id", b"_run_id", "counts", b"counts", "next_page_token", b"next_page_token", "run_id", b"run_id"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__run_id: _TypeAlias = _typing.Literal["run_id"]  # noqa: Y015
+    _WhichOneofArgType__run_id: _TypeAlias = _typing.Literal["_run_id", b"_run_id"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__run_id) -> _WhichOneofReturnType__run_id | None: ...
+
+Global___ListCountsResponse: _TypeAlias = ListCountsResponse  # noqa: Y015
+
+@_typing.final
+class Count(_message.Message):
+    """The cases of one region in one period."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    REGION_FIELD_NUMBER: _builtins.int
+    REGION_NAME_FIELD_NUMBER: _builtins.int
+    START_DATE_FIELD_NUMBER: _builtins.int
+    END_DATE_FIELD_NUMBER: _builtins.int
+    OBSERVED_FIELD_NUMBER: _builtins.int
+    EXPECTED_FIELD_NUMBER: _builtins.int
+    region: _builtins.str
+    """The region's id."""
+    region_name: _builtins.str
+    """Its name, if the map has names."""
+    start_date: _builtins.str
+    """The period's first day."""
+    end_date: _builtins.str
+    """Its last day."""
+    observed: _builtins.int
+    """Cases seen. Absent where nothing was reported, which is not the same as no case."""
+    expected: _builtins.float
+    """Cases expected. Absent outside the run's window, and for counts that it left out."""
+    def __init__(
+        self,
+        *,
+        region: _builtins.str = ...,
+        region_name: _builtins.str | None = ...,
+        start_date: _builtins.str = ...,
+        end_date: _builtins.str = ...,
+        observed: _builtins.int | None = ...,
+        expected: _builtins.float | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_expected", b"_expected", "_observed", b"_observed", "_region_name", b"_region_name", "expected", b"expected", "observed", b"observed", "region_name", b"region_name"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_expected", b"_expected", "_observed", b"_observed", "_region_name", b"_region_name", "end_date", b"end_date", "expected", b"expected", "observed", b"observed", "region", b"region", "region_name", b"region_name", "start_date", b"start_date"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__expected: _TypeAlias = _typing.Literal["expected"]  # noqa: Y015
+    _WhichOneofArgType__expected: _TypeAlias = _typing.Literal["_expected", b"_expected"]  # noqa: Y015
+    _WhichOneofReturnType__observed: _TypeAlias = _typing.Literal["observed"]  # noqa: Y015
+    _WhichOneofArgType__observed: _TypeAlias = _typing.Literal["_observed", b"_observed"]  # noqa: Y015
+    _WhichOneofReturnType__region_name: _TypeAlias = _typing.Literal["region_name"]  # noqa: Y015
+    _WhichOneofArgType__region_name: _TypeAlias = _typing.Literal["_region_name", b"_region_name"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__expected) -> _WhichOneofReturnType__expected | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__observed) -> _WhichOneofReturnType__observed | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__region_name) -> _WhichOneofReturnType__region_name | None: ...
+
+Global___Count: _TypeAlias = Count  # noqa: Y015

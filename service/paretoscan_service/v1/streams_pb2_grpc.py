@@ -71,6 +71,11 @@ class StreamServiceStub:
                 request_serializer=paretoscan_dot_v1_dot_streams__pb2.PullCountsRequest.SerializeToString,
                 response_deserializer=paretoscan_dot_v1_dot_streams__pb2.ImportCountsResponse.FromString,
                 _registered_method=True)
+        self.ListCounts = channel.unary_unary(
+                '/paretoscan.v1.StreamService/ListCounts',
+                request_serializer=paretoscan_dot_v1_dot_streams__pb2.ListCountsRequest.SerializeToString,
+                response_deserializer=paretoscan_dot_v1_dot_streams__pb2.ListCountsResponse.FromString,
+                _registered_method=True)
         self.ListImports = channel.unary_unary(
                 '/paretoscan.v1.StreamService/ListImports',
                 request_serializer=paretoscan_dot_v1_dot_streams__pb2.ListImportsRequest.SerializeToString,
@@ -152,6 +157,13 @@ class StreamServiceServicer:
         context.set_details('Method not implemented!')
         raise NotImplementedError('Method not implemented!')
 
+    def ListCounts(self, request, context):
+        """Lists counts by period and region, with a run's expected values. Refused where small counts are hidden.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
     def ListImports(self, request, context):
         """Lists a stream's imports, newest first.
         """
@@ -224,6 +236,11 @@ def add_StreamServiceServicer_to_server(servicer, server):
                     servicer.PullCounts,
                     request_deserializer=paretoscan_dot_v1_dot_streams__pb2.PullCountsRequest.FromString,
                     response_serializer=paretoscan_dot_v1_dot_streams__pb2.ImportCountsResponse.SerializeToString,
+            ),
+            'ListCounts': grpc.unary_unary_rpc_method_handler(
+                    servicer.ListCounts,
+                    request_deserializer=paretoscan_dot_v1_dot_streams__pb2.ListCountsRequest.FromString,
+                    response_serializer=paretoscan_dot_v1_dot_streams__pb2.ListCountsResponse.SerializeToString,
             ),
             'ListImports': grpc.unary_unary_rpc_method_handler(
                     servicer.ListImports,
@@ -441,6 +458,33 @@ class StreamService:
             '/paretoscan.v1.StreamService/PullCounts',
             paretoscan_dot_v1_dot_streams__pb2.PullCountsRequest.SerializeToString,
             paretoscan_dot_v1_dot_streams__pb2.ImportCountsResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def ListCounts(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/paretoscan.v1.StreamService/ListCounts',
+            paretoscan_dot_v1_dot_streams__pb2.ListCountsRequest.SerializeToString,
+            paretoscan_dot_v1_dot_streams__pb2.ListCountsResponse.FromString,
             options,
             channel_credentials,
             insecure,

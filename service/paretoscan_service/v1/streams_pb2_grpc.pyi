@@ -33,6 +33,8 @@ class StreamServiceStub:
     """
     PullCounts: _grpc.UnaryUnaryMultiCallable[_streams_pb2.PullCountsRequest, _streams_pb2.ImportCountsResponse]
     """Pulls from the stream's address or query now, and imports what comes."""
+    ListCounts: _grpc.UnaryUnaryMultiCallable[_streams_pb2.ListCountsRequest, _streams_pb2.ListCountsResponse]
+    """Lists counts by period and region, with a run's expected values. Refused where small counts are hidden."""
     ListImports: _grpc.UnaryUnaryMultiCallable[_streams_pb2.ListImportsRequest, _streams_pb2.ListImportsResponse]
     """Lists a stream's imports, newest first."""
     WithdrawImport: _grpc.UnaryUnaryMultiCallable[_streams_pb2.WithdrawImportRequest, _streams_pb2.Import]
@@ -104,6 +106,14 @@ class StreamServiceServicer(metaclass=_abc_1.ABCMeta):
         context: _grpc.ServicerContext,
     ) -> _streams_pb2.ImportCountsResponse:
         """Pulls from the stream's address or query now, and imports what comes."""
+
+    @_abc_1.abstractmethod
+    def ListCounts(
+        self,
+        request: _streams_pb2.ListCountsRequest,
+        context: _grpc.ServicerContext,
+    ) -> _streams_pb2.ListCountsResponse:
+        """Lists counts by period and region, with a run's expected values. Refused where small counts are hidden."""
 
     @_abc_1.abstractmethod
     def ListImports(

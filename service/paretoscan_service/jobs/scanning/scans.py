@@ -9,6 +9,7 @@ from sqlalchemy.orm import Session
 
 from paretoscan import Settings
 from paretoscan.models import model_of
+from paretoscan.models.study.expectation import Study
 from paretoscan.models.study.strata import left_whole
 from paretoscan.models.study.unreported import may_mark
 from paretoscan.results.records import Threshold
@@ -83,6 +84,10 @@ class Scan:
         warnings = *self._warnings, *result.warnings
         result.warnings = [one for one in warnings if one not in (self._needless, told)]
         return scanned
+
+    def study(self) -> Study:
+        """The counts and what the model expects of them, without a search."""
+        return self._pipeline.study(self._cases, delivered=self._delivered, past=self._past)
 
     def earlier(self) -> list[PastScan]:
         return self._pipeline.earlier(self._cases, self._progress, delivered=self._delivered, past=self._past)

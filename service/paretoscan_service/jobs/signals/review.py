@@ -1,5 +1,6 @@
 """What operators do with signals: find them, read their history, and respond."""
 
+from collections.abc import Sequence
 from datetime import datetime
 from typing import Literal
 
@@ -10,9 +11,11 @@ from paretoscan.terms.errors import InputError, listed
 from paretoscan_service.definitions.errors import NotFoundError
 from paretoscan_service.definitions.signal_outcomes import OUTCOMES
 from paretoscan_service.jobs.signals.events import lock_signals, record_event
+from paretoscan_service.store.access.limits import maps_with
 from paretoscan_service.store.jobs import with_members
+from paretoscan_service.store.limits.rows import overlaps
 from paretoscan_service.store.paging import FIRST_PAGE, Page, Paging, read_page
-from paretoscan_service.store.tables import Signal, SignalEvent
+from paretoscan_service.store.tables import Cluster, Job, Signal, SignalEvent, Stream
 
 LONGEST_NOTE = 10_000
 LONGEST_NAME = 100
@@ -27,9 +30,18 @@ def get_signal(session: Session, signal_id: int) -> Signal:
 
 
 def list_signals(
-    session: Session, job: str = "", *, show_ended: bool = False, paging: Paging = FIRST_PAGE
+    session: Session,
+    job: str = "",
+    *,
+    show_ended: bool = False,
+    regions: Sequence[str] = (),
+    paging: Paging = FIRST_PAGE,
 ) -> Page[Signal]:
     query = select(Signal).where(Signal.job.in_(with_members(session, job))) if job else select(Signal)
+    if regions:
+        maps = [version.name for version in maps_with(session, regions)]
+        query = query.where(Signal.job.in_(select(Job.name).join(Stream).where(Stream.map.in_(maps))))
+        query = query.where(Signal.cluster.has(overlaps(Cluster.regions, regions)))
     if not show_ended:
         query = query.where(Signal.state != "ended")
     return read_page(session, query, paging, Signal.id, newest=True)

@@ -16,6 +16,7 @@ from paretoscan_service.jobs.scanning.runs import get_run
 from paretoscan_service.jobs.signals.review import get_signal
 from paretoscan_service.server.api.calls import CALL
 from paretoscan_service.server.api.handlers import Context, Handlers, paging
+from paretoscan_service.store.access.small_counts import about_cluster
 from paretoscan_service.store.tables import Cluster, Signal
 from paretoscan_service.v1 import cases_pb2 as pb
 from paretoscan_service.v1.cases_pb2_grpc import CaseServiceServicer
@@ -43,9 +44,11 @@ class Cases(Handlers, CaseServiceServicer):
 
     def DescribeCases(self, request: pb.DescribeCasesRequest, context: Context) -> pb.DescribeCasesResponse:
         with self.transaction() as session:
-            profile = profile_of(session, _asked_for(session, request)[0])
+            cluster, _ = _asked_for(session, request)
+            profile = profile_of(session, cluster)
             if not (self.caller.may("cases") and (profile.differences or profile.batches)):
-                return pb.DescribeCasesResponse(warnings=profile.warnings)
+                warnings = about_cluster(profile.warnings, cluster.observed, self.caller.hide_under)
+                return pb.DescribeCasesResponse(warnings=warnings)
             CALL.get().record(session, self.now())
         return to_message(
             pb.DescribeCasesResponse,

@@ -9,7 +9,7 @@ _METHODS: dict[Right, str] = {
     "describe": "ServerReflectionInfo GetMap ListMaps ListRegions GetStream ListStreams ListImports",
     "view": (
         "GetJob ListJobs GetRun ListRuns WatchRun ExportReport ListClusters GetSignal ListSignals "
-        "ListSignalEvents WatchSignals ListAlerts GetStatus DescribeCases"
+        "ListSignalEvents WatchSignals ListAlerts GetStatus DescribeCases ListCounts"
     ),
     "feed": "ImportCounts PullCounts",
     "respond": "AcknowledgeSignal DismissSignal AnnotateSignal AssignSignal CloseSignal",
@@ -27,7 +27,7 @@ RIGHTS = {method: right for right, methods in _METHODS.items() for method in met
 
 WHEN_LIMITED = {
     **dict.fromkeys(["ServerReflectionInfo", "GetMap", "ListMaps", "ListRegions", "GetStatus"], True),
-    **dict.fromkeys(["GetStream", "ListStreams", "GetJob", "ListJobs", "ListAlerts"], True),
+    **dict.fromkeys(["GetStream", "ListStreams", "GetJob", "ListJobs", "ListAlerts", "ListCounts"], True),
     **dict.fromkeys(["GetRun", "ListRuns", "WatchRun", "ExportReport", "ListClusters"], True),
     **dict.fromkeys(["GetSignal", "ListSignals", "ListSignalEvents", "WatchSignals"], True),
     **dict.fromkeys(["AcknowledgeSignal", "DismissSignal", "AnnotateSignal", "AssignSignal"], True),

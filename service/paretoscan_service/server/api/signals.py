@@ -37,7 +37,11 @@ class Signals(Handlers, SignalServiceServicer):
         with self.transaction() as session:
             last = events.last_event_id(session)  # Read first, so the list is at least as new.
             page = review.list_signals(
-                session, request.job, show_ended=request.show_ended, paging=paging(request)
+                session,
+                request.job,
+                show_ended=request.show_ended,
+                regions=request.regions,
+                paging=paging(request),
             )
         return pb.ListSignalsResponse(
             signals=map(_signal, page.items), next_page_token=page.next_token, last_event_id=last

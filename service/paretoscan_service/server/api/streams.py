@@ -1,6 +1,7 @@
 """StreamService."""
 
 from collections.abc import Callable
+from functools import lru_cache, partial
 
 from google.protobuf.empty_pb2 import Empty
 from sqlalchemy.orm import Session
@@ -8,20 +9,27 @@ from sqlalchemy.orm import Session
 from paretoscan.inputs.faults import BadRowsError
 from paretoscan.inputs.questions import DoubtError
 from paretoscan_service.client.messages import as_member, parse_date, to_given, to_message
-from paretoscan_service.definitions.errors import HeldError
+from paretoscan_service.definitions.errors import HeldError, PermissionDeniedError
 from paretoscan_service.feeds import holds, imports, members, streams
 from paretoscan_service.feeds.coverage import is_stale
 from paretoscan_service.feeds.deliveries import Delivery
 from paretoscan_service.feeds.pulls import pull_by_hand
+from paretoscan_service.jobs.scanning.expected_counts import baseline_of
 from paretoscan_service.jobs.scanning.jobs import update_families
+from paretoscan_service.server.api.counts import list_counts
 from paretoscan_service.server.api.handlers import Context, Handlers, paging
 from paretoscan_service.server.api.uploads import row_errors, unread, uploads
+from paretoscan_service.store.runtime import Runtime
 from paretoscan_service.store.tables import Hold, Stream
 from paretoscan_service.v1 import streams_pb2 as pb
 from paretoscan_service.v1.streams_pb2_grpc import StreamServiceServicer
 
 
 class Streams(Handlers, StreamServiceServicer):
+    def __init__(self, runtime: Runtime) -> None:
+        super().__init__(runtime)
+        self._baselines = lru_cache(4)(partial(baseline_of, runtime))  # Each page of a list needs the same.
+
     def CreateStream(self, request: pb.CreateStreamRequest, context: Context) -> pb.Stream:
         new = request.stream
         with self.transaction(request.validate_only) as session:
@@ -74,6 +82,12 @@ class Streams(Handlers, StreamServiceServicer):
                 return self._apply(lambda session: deliver(session, self.now()), dry_run)
         except BadRowsError as error:
             return pb.ImportCountsResponse(row_errors=row_errors(error))
+
+    def ListCounts(self, request: pb.ListCountsRequest, context: Context) -> pb.ListCountsResponse:
+        if self.caller.hide_under > 1:
+            raise PermissionDeniedError("Counts by region and by period are hidden from viewers here.")
+        with self.transaction() as session:
+            return list_counts(session, request, self._baselines)
 
     def ListImports(self, request: pb.ListImportsRequest, context: Context) -> pb.ListImportsResponse:
         with self.transaction() as session:

@@ -8,6 +8,8 @@ from typing import Any
 
 from paretoscan_service.client.messages import is_map, to_values
 from paretoscan_service.client.spreadsheets import to_csv
+from paretoscan_service.server.gateway.names import NAME_COLUMNS, add_names
+from paretoscan_service.store.database import Database
 
 _LIFTED = ("cluster", "zone")
 """Their fields keep their own names in a flat record. Those of other parts get the part's name in front."""
@@ -20,19 +22,20 @@ def to_json(values: Any) -> str:
     return json.dumps(_fit(values), ensure_ascii=False, allow_nan=False) + "\n"
 
 
-def items_as_csv(descriptor: Any, items: Iterable[Any]) -> str:
+def items_as_csv(database: Database, descriptor: Any, items: Iterable[Any]) -> str:
     """A list within a cell is a JSON array, so that a spreadsheet keeps the zero of "06037"."""
     columns = _columns(descriptor)
     columns.pop("geometry", None)
-    records = [{name: _cell(value) for name, value in _record(item, columns).items()} for item in items]
-    return to_csv(records, columns)
+    records = [
+        {name: _cell(value) for name, value in one.items()} for one in _named(database, items, columns)
+    ]
+    return to_csv(records, [*columns, *(named for ids, named in NAME_COLUMNS.items() if ids in columns)])
 
 
-def items_as_geojson(descriptor: Any, items: Iterable[Any]) -> str:
+def items_as_geojson(database: Database, descriptor: Any, items: Iterable[Any]) -> str:
     """An item that has no place, such as a job, has a null geometry."""
     columns, features = _columns(descriptor), []
-    for item in items:
-        record = _record(item, columns)
+    for record in _named(database, items, columns):
         geometry = json.loads(record.pop("geometry", None) or "null")
         features.append({"type": "Feature", "geometry": geometry, "properties": _fit(record)})
     return json.dumps({"type": "FeatureCollection", "features": features}, ensure_ascii=False) + "\n"
@@ -57,6 +60,15 @@ def _paths(descriptor: Any) -> Iterator[tuple[str, ...]]:
             yield from ((field.name, *path) for path in _paths(inner))
         else:
             yield (field.name,)
+
+
+def _named(
+    database: Database, items: Iterable[Any], columns: dict[str, tuple[str, ...]]
+) -> list[dict[str, Any]]:
+    records = [_record(item, columns) for item in items]
+    with database.transaction() as session:
+        add_names(session, records)
+    return records
 
 
 def _record(item: Any, columns: dict[str, tuple[str, ...]]) -> dict[str, Any]:

@@ -7,7 +7,7 @@ from typing import Any
 from urllib.parse import urlencode
 
 import grpc
-from flask import Blueprint, Response, request
+from flask import Blueprint, Response, g, request
 from werkzeug.exceptions import HTTPException
 
 from paretoscan.terms.errors import InputError, listed
@@ -131,7 +131,9 @@ def _list(route: Route, read: Callable[[], Any], call: Callable[[Callable[[], An
     else:
         write = encoding.items_as_csv if wanted == "csv" else encoding.items_as_geojson
         items = (item for page in pages for item in getattr(page, route.items.name))
-        response = Response(write(route.items.message_type, items), mimetype=FORMATS[wanted])
+        response = Response(
+            write(g.runtime.database, route.items.message_type, items), mimetype=FORMATS[wanted]
+        )
     if token:
         kept = [pair for pair in request.args.items(multi=True) if pair[0] not in ("page_token", "pageToken")]
         response.headers["Link"] = f'<?{urlencode([*kept, ("page_token", token)])}>; rel="next"'

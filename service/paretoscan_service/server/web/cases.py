@@ -13,6 +13,7 @@ from paretoscan_service.jobs.scanning.runs import get_run
 from paretoscan_service.jobs.signals.review import get_signal
 from paretoscan_service.server.web import access
 from paretoscan_service.server.web.actions import ID
+from paretoscan_service.store.access.small_counts import about_cluster
 from paretoscan_service.store.tables import Cluster, Run, Signal
 
 cases = Blueprint("cases", __name__)
@@ -40,7 +41,8 @@ def about_cases(session: Session, signal: Signal) -> dict[str, Any]:
     if differences:
         access.record(session, {})
     has_list = _may_list(session, signal.job)
-    return {"differences": differences, "batch_warnings": profile.warnings, "has_case_list": has_list}
+    warnings = about_cluster(profile.warnings, signal.cluster.observed, g.caller.hide_under)
+    return {"differences": differences, "batch_warnings": warnings, "has_case_list": has_list}
 
 
 def listable(session: Session, run: Run) -> list[int]:

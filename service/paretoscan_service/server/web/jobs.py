@@ -27,6 +27,7 @@ from paretoscan_service.server.web.actions import transaction
 from paretoscan_service.server.web.pictures.atlases import layout_of
 from paretoscan_service.server.web.triage import Describer
 from paretoscan_service.server.web.trials import Trial
+from paretoscan_service.store.access.hidden_results import hide_in_record
 from paretoscan_service.store.jobs import get_job
 from paretoscan_service.store.maps.contents import load_content
 from paretoscan_service.store.maps.versions import get_map
@@ -77,8 +78,14 @@ def job(name: str, error: str = "", tested: Any = None) -> str:
             outdated=recipes.is_outdated(session, found),
             period=found.settings.get("period") or get_stream(session, found.stream).period,
             learned=[(words, listed(names, 3)) for words, names in learned.items()],
-            settings=[row for row in setting_rows(found.definition, every=True) if row[0] in in_force]
-            + setting_rows(Settings(**found.settings).resolved(), every=True),
+            settings=[
+                row
+                for row in setting_rows(hide_in_record(found.definition, g.caller.hide_under), every=True)
+                if row[0] in in_force
+            ]
+            + setting_rows(
+                hide_in_record(Settings(**found.settings).resolved(), g.caller.hide_under), every=True
+            ),
         )
 
 

@@ -17,6 +17,11 @@ def hide_in_warnings(warnings: Iterable[str], hide_under: int) -> list[str]:
     return list(dict.fromkeys(told)) if hide_under > 1 else told
 
 
+def about_cluster(warnings: list[str], observed: int, hide_under: int) -> list[str]:
+    """A warning of a batch takes several cases, so its presence alone would narrow a hidden count."""
+    return [] if is_small(observed, hide_under) else warnings
+
+
 def hide_in_notice(text: str, hide_under: int) -> str:
     """Only a `Notice` says which of its words are sensitive, so any other text is withheld whole."""
     if hide_under <= 1:

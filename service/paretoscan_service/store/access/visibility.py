@@ -5,6 +5,7 @@ the same names. Counts by region and by period, and the front's overlapping zone
 cluster's total, those that were shown would give the others by subtraction.
 """
 
+import re
 from collections.abc import Callable
 from typing import Any
 
@@ -50,6 +51,20 @@ def error(value: Any, _read: Read, under: int) -> Any:
     return hide_in_error(value, under)
 
 
+def criterion(value: Any, _read: Read, under: int) -> Any:
+    """Results keep it only as text. With "fewer than 5", "at least 4 cases" would tell the count."""
+    return re.sub(
+        r"at least (\d+) cases",
+        lambda said: "enough cases" if is_small(int(said[1]), under) else said[0],
+        value,
+    )
+
+
+def exceptions(value: Any, _read: Read, _under: int) -> Any:
+    """A family's, which can set the least numbers of cases as text."""
+    return HIDDEN if re.search("min.(signal.)?cases", str(value)) else value
+
+
 def _fields(rule: Rule, names: str) -> dict[str, Rule]:
     return dict.fromkeys(names.split(), rule)
 
@@ -87,6 +102,7 @@ FIELDS: dict[str, dict[str, Rule]] = {
         "off_map_cases": hidden,
     },
     "Hold": _fields(shown, "id source state create_time"),
+    "ListCountsResponse": _fields(hidden, "counts next_page_token run_id"),  # It is refused too.
     "ListStreamsResponse": _fields(shown, "streams next_page_token"),
     "ListImportsResponse": _fields(shown, "imports next_page_token"),
     # Jobs and runs
@@ -109,10 +125,9 @@ FIELDS: dict[str, dict[str, Rule]] = {
     },
     "Unreported": _fields(shown, "regions start_date end_date caught_up"),
     "Result": {
-        **_fields(
-            shown, "start_date end_date criterion barred_regions settings clusters history_periods whole_map"
-        ),
+        **_fields(shown, "start_date end_date barred_regions settings clusters history_periods whole_map"),
         "unreported": shown,
+        "criterion": criterion,
         **_fields(unless_small("total_cases"), "total_cases null_reused"),
         **_fields(hidden, "front objective_names isolines regions null_note"),
         **_fields(shown, "threshold watch_threshold followed ongoing"),
@@ -127,6 +142,9 @@ FIELDS: dict[str, dict[str, Rule]] = {
     "ListRunsResponse": _fields(shown, "runs next_page_token"),
     "ListClustersResponse": _fields(shown, "clusters next_page_token"),
     "ExportReportResponse": {"html": shown},  # It is drawn from a result that has been through these rules.
+    # Options, of which the rest is shown. A least number of cases bounds a hidden count from below.
+    **{kind: {"min_cases": unless_small("min_cases")} for kind in ("ScanSettings", "Settings")},
+    "JobOptions": {"min_signal_cases": unless_small("min_signal_cases"), "exception": exceptions},
     # Signals and alerts
     "Signal": {
         **_fields(shown, "id job state review cluster split_from merged_into misses unseen"),
@@ -166,19 +184,20 @@ FIELDS: dict[str, dict[str, Rule]] = {
 """By the name of the message, table or class, and then of the field."""
 
 SHOWN_WHOLE = {
-    *("ScanSettings", "Settings", "JobOptions", "StreamOptions", "TableOptions"),  # As operators gave them
-    *("Timestamp", "Pair", "Texts", "ServerReflectionResponse"),
+    *("StreamOptions", "TableOptions"),  # As operators gave them
+    *("Exclusion", "KnownRisk", "Timestamp", "Pair", "Texts", "ServerReflectionResponse"),
     *("Case", "Member", "Difference", "SetAsideRow"),  # They need the right to see cases.
     *("Row", "Standing", "Record", "Tally"),  # The console's too. They hold no count that is hidden.
     *("FeedStale", "StreamsAdded", "ValuesSilent", "RegionsSilent"),  # Alerts that tell only names and dates
     *("Caller", "Limits", "Page", "Field"),  # The console's own
     *("Report", "Wording", "Choropleths"),  # They are made from a result that has been through the rules.
 }
+_SHOWN_UNLESS_LISTED = {"ScanSettings", "Settings", "JobOptions", *SHOWN_WHOLE}
 
 
 def rule_for(kind: str, name: str) -> Rule | None:
     """None for a field that nobody has classified."""
-    return shown if kind in SHOWN_WHOLE else FIELDS.get(kind, {}).get(name)
+    return FIELDS.get(kind, {}).get(name, shown if kind in _SHOWN_UNLESS_LISTED else None)
 
 
 def visible(kind: str, name: str, read: Read, hide_under: int) -> Any:
@@ -202,5 +221,5 @@ class SmallCount(int):
     __str__ = __repr__ = __format__
 
 
-COUNTS = ("observed", "total_cases")
+COUNTS = ("observed", "total_cases", "min_cases", "min_signal_cases")
 """The fields for which a page gets a `SmallCount`."""

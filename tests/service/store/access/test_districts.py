@@ -3,6 +3,7 @@
 import csv
 import re
 from contextlib import closing
+from functools import partial
 from itertools import islice
 
 import grpc
@@ -130,6 +131,12 @@ def test_a_district_gets_its_own_part_of_the_signals_that_touch_it(country):
     assert (result.total_cases, run.significant_clusters) == (1811 + 431, 2)
     assert "2,242 cases on 1 March" in Page(result.to_html()).text
     assert {case["region"] for case in country.district.list_cases(run_id=1, rank=2)} == {"A1"}
+    counts = country.district.list_counts(job="nightly.measles")
+    assert [(one["observed"], one["expected"]) for one in counts] == [
+        (cases, pytest.approx(TOTAL / 36)) for cases in (431, 1811)
+    ]
+    for beyond in ({"stream": "all.mumps"}, {"stream": "all.measles", "regions": ["C4"]}):
+        assert refusal(partial(country.district.list_counts, **beyond)) == Code.PERMISSION_DENIED
     assert len(country.district.list_cases(1)) == 1811
     assert [refusal(country.district.wait, run) for run in (2, 3)] == [Code.NOT_FOUND] * 2
     assert [news.signal.id for news in islice(country.district.follow_signals(), 2)] == [1, 3]

@@ -32,6 +32,7 @@ RPCS = [
     (VIEWERS, "GetJob ListJobs GetRun ListRuns WatchRun ExportReport ListClusters GetStatus"),
     (VIEWERS, "GetSignal ListSignals ListSignalEvents WatchSignals ListAlerts"),
     (VIEWERS, "DescribeCases"),
+    (OPERATORS, "ListCounts"),  # And viewers, where no count is hidden
     (OPERATORS, "WithdrawCases"),
     (ADMINS, "ListCases ListSetAsideRows MendRows EraseCases"),
     (FEEDERS, "ImportCounts PullCounts"),

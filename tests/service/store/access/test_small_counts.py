@@ -12,10 +12,12 @@ from paretoscan_service.alerts import announce
 from paretoscan_service.alerts.outbox import send_due
 from paretoscan_service.client.messages import to_values
 from paretoscan_service.feeds.streams import get_stream
+from paretoscan_service.server.api.small_counts import hide_small_counts
 from paretoscan_service.server.operations.digests import send_digests
+from paretoscan_service.store.access.roles import Caller
 from paretoscan_service.store.access.small_counts import hide_in_notice, hide_in_warnings
-from paretoscan_service.v1 import runs_pb2, signals_pb2, streams_pb2
-from tests.harness import command, table
+from paretoscan_service.v1 import cases_pb2, jobs_pb2, runs_pb2, signals_pb2, streams_pb2
+from tests.harness import GRID, command, table
 from tests.service.server.web.console import Console
 
 DAYS = ["2026-02-28", "2026-03-01"]
@@ -208,3 +210,30 @@ def test_alerts_that_were_stored_as_text_are_listed_and_sent_without_their_small
         failed,
         silent,
     ]
+
+
+def test_neither_a_least_number_of_cases_nor_a_batch_narrows_a_hidden_count(site, guarded):
+    site.add_grid(case_id_column="id", keep_columns="lab")
+    rows = [f"{n},C3,{DAYS[1]},North\n" for n in range(4)] + [
+        f"9{n},{GRID[n]},{DAYS[1]},South\n" for n in range(9)
+    ]
+    site.deliver("id,region,date,lab\n" + "".join(rows))
+    least = {"min_signal_cases": 4, "min_cases": 3, "max_regions": 1, "threshold": 0.5}
+    site.add_job(**least)
+    site.scan(update_signals=True)
+
+    def told(role):
+        client, console = guarded[role], Console(guarded.runtime)
+        console.http.set_cookie("paretoscan_token", guarded.secrets[role])
+        answers = client.jobs.ListJobs(jobs_pb2.ListJobsRequest()), client.wait(1)
+        answers += (client.cases.DescribeCases(cases_pb2.DescribeCasesRequest(signal_id=1)),)
+        read = [console.page(path).text for path in ("/jobs/nightly", "/signals/1", "/runs/1/report")]
+        text = " ".join([*map(str, answers), *read])
+        return [
+            bool(re.search(words, text))
+            for words in (r"signal.cases\W*4", r"min.cases\W*3", "least 4", "one sender")
+        ]
+
+    assert (told("operator"), told("viewer")) == ([True] * 4, [False] * 4)
+    family = jobs_pb2.Job(options={"exception": {"measles": {"values": ["min-signal-cases=4"]}}})
+    assert not hide_small_counts(family, Caller("viewer", hide_under=5)).options.exception
