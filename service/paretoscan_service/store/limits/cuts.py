@@ -88,7 +88,9 @@ class Cuts:
             self._warnings(texts, run.notices) for texts in (run.warnings, run.feed_warnings)
         )
         values: Values = {
-            "warnings": warnings,
+            "warnings": list(dict.fromkeys([*warnings, *self._notes]))
+            if run.state == "succeeded"
+            else warnings,
             "feed_warnings": of_feed,
             "notices": {text: [text] for text in (*warnings, *of_feed, *self._notes)},
             "error": run.error and WITHHELD,

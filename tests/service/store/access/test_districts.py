@@ -12,9 +12,11 @@ from google.protobuf import message_factory
 
 from paretoscan import Result, Settings
 from paretoscan.results.records import Cluster, RegionCount
+from paretoscan_service.alerts import announce
 from paretoscan_service.alerts.outbox import send_due
 from paretoscan_service.client import Client
 from paretoscan_service.client.messages import to_values
+from paretoscan_service.feeds.streams import get_stream
 from paretoscan_service.server.api import rights
 from paretoscan_service.server.gateway.routes import PREFIX, every_route
 from paretoscan_service.server.web import access
@@ -143,7 +145,9 @@ def test_a_district_gets_its_own_part_of_the_signals_that_touch_it(country):
 
     assert "2 signals to review" in Page(get(country, "/").text).text
     page = Page(get(country, "/signals/1").text).text
-    assert ("1,811" in page, "also in 1 other region" in page) == (True, True)
+    for words in ("1,811", "also in 1 other region", "p-value of the whole", "you can only add notes"):
+        assert words in page
+    assert ["Dismiss" in Page(get(country, f"/signals/{one}").text).text for one in (1, 3)] == [False, True]
     rows = csv.DictReader(get(country, f"{PREFIX}/clusters?format=csv").text.splitlines())
     assert [row["observed"] for row in rows] == ["1811", "431"]
 
@@ -272,4 +276,15 @@ def test_one_job_tells_each_address_of_its_own_regions(site, loopback):
         "all": "150 cases",
         "east": "70 cases",
     }
+
+    loopback.alerts.clear()
+    with site.database.transaction() as session:
+        stream = get_stream(session, "flu")
+        announce.regions_silent(session, stream, ["F6"], site.now)
+        stream.error = "Row 2 has 4711 cases."
+        announce.feed_failed(session, stream, site.now)
+    send_due(site.database, site.now)
+    assert sorted(one["to"] for one in loopback.alerts if "F6" in one["message"]) == ["all", "east"]
+    failures = {one["to"]: "4711" in one["message"] for one in loopback.alerts if "failed" in one["title"]}
+    assert failures == {"all": True, "west": False, "east": False}
     assert site.sql("SELECT count(*) FROM alerts WHERE due_time IS NOT NULL") == [(0,)]
