@@ -247,13 +247,13 @@ class _Reader:
             del timing["period"]  # The scan sums finer dates itself, and so can tell a partial period.
         options = timing | options | {"strata": list(dict.fromkeys(strata))}
         source, area = _as_satscan(path, suffix, self.satscan), self.loaded.area
-        table = asking.locally(
-            lambda more: read_table(
-                source, area, kind, today=today, population=self.population, **options | more
-            ),
-            self.answers.setdefault(kind, {}),
-            None if kind == "cases" else "--baseline-option",
-        )
+
+        def read_with(more: dict[str, Any]) -> "Table":
+            return read_table(source, area, kind, today=today, population=self.population, **options | more)
+
+        answers, prefix = self.answers.setdefault(kind, {}), None if kind == "cases" else "--baseline-option"
+        # A parameter file says how its own files are read.
+        table = read_with({}) if path in self.satscan else asking.locally(read_with, answers, prefix)
         self.loaded.tables.append(table)
         return table
 

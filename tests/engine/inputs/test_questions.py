@@ -27,6 +27,13 @@ TOTALS = {
         "region,measure,value\n06037,hospital admissions,30\n06037,notified,9\n06059,notified,4\n",
         [13, 30, 43],
     ),
+    "a day beside its month": ("year,month,date,region,cases\n2024,3,4,06037,7\n2024,3,5,06037,2\n", [9]),
+    "periods within each other": (
+        "period,region,cases\nLast week,06037,2\nAll time,06037,9\nLast week,06059,1\nAll time,06059,5\n",
+        [14, 3, 17],
+    ),
+    "names among other words": ("x1,cases\nin_sao_paulo,5\nin_łódź,2\n", [7]),
+    "codes beside poorer names": ("town,x1,cases\nSao Paulo,06037,5\nLodge,06059,2\n", [7, 5]),
     "a misspelt town": ("region,cases\nSao Paolo,5\nŁódź,2\nAtlantis,1\n", [7, 2]),
 }
 
@@ -67,6 +74,16 @@ def test_places_come_before_subtotals_and_only_places_are_lost(table):
     skipped = table(text, skip_unknown=True)
     assert 'Set aside 2 ids not on the map, with 10 cases: "Atlantis", "Sao Paolo".' in skipped.notices
     assert skipped.set_aside_by_day == {date(2024, 3, 4): 10}
+
+
+def test_a_small_place_that_equals_the_next_rows_by_chance_is_no_subtotal(table):
+    question = question_of(table, "region,cases\n36061,90\nAtlantis,3\n06037,1\n06059,2\n")
+    assert [(one.text, one.subtotal) for one in question.regions] == [("Atlantis", False)]
+
+
+def test_a_heading_that_spans_two_columns_of_figures_is_pointed_out(table):
+    read = table("region,population,\n06037,100,120\n06059,50,55\n", "population")
+    assert "give --count-column 3" in read.summary()
 
 
 def test_neither_a_code_nor_the_name_of_a_region_with_rows_is_matched_unasked(table):

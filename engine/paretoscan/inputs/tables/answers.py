@@ -15,9 +15,12 @@ from paretoscan.inputs.questions import MOST_ANSWERS, Answer, DoubtError, Questi
 from paretoscan.inputs.tables import rates, unmatched
 from paretoscan.inputs.tables.crosswalks import Crosswalked
 from paretoscan.inputs.tables.entries import Entries
+from paretoscan.inputs.tables.structure import columns
 from paretoscan.inputs.tables.structure.records import Request
 from paretoscan.inputs.tables.table import Table
+from paretoscan.inputs.texts import headings
 from paretoscan.inputs.texts.checks import Checks
+from paretoscan.inputs.values.regions import AMBIGUOUS
 from paretoscan.terms.errors import InputError, counted, listed
 
 _MOST_READINGS, _MOST_FOR_AN_ANSWER = 48, 12
@@ -49,7 +52,9 @@ def tried(
                 table = read(more)
             except InputError as error:
                 following = error.question if isinstance(error, DoubtError) else None
-                if first := following and next(follow(following, more), None):
+                if following is None or following.text == question.text:  # It has settled nothing.
+                    continue
+                if first := next(follow(following, more), None):
                     yield replace(first, label=answer.label, options=own, further=first.further + 1)
             else:
                 yield Answer(answer.label, own, table.total, table.first_date, table.last_date)
@@ -80,6 +85,8 @@ def about_rows(checks: Checks, entries: Entries, request: Request) -> Question:
         named = map(int, re.findall(r"(?<!\d)(?:19|20)\d\d(?!\d)", name.rpartition("/")[2]))
         years = {f"They are of {year}": {"year": year} for year in (*named, now, now - 1, now - 2)}
         return drafted(about(fault, "dates without a year"), years, "year")
+    if (fault := faults.get("bad-date")) and len(fault.rows) > len(np.unique(checks.rows)) / 2:
+        return drafted(about(fault, "no readable date"), _other_dates(entries) | _SET_ASIDE, "date_column")
     fault = faults.get("ambiguous-number") or faults.get("mixed-number-styles")
     if fault and not request.options.decimal:
         marks = {f"The decimal mark is a {mark}": {"decimal": mark} for mark in ("point", "comma")}
@@ -124,6 +131,15 @@ def about_rows(checks: Checks, entries: Entries, request: Request) -> Question:
     )
 
 
+def _other_dates(entries: Entries) -> dict[str, dict[str, str]]:
+    """The column that was taken may be only a part of the date, or none."""
+    labels, taken = entries.records.spare.headings, entries.records.understood["date_column"]
+    parts = [labels[i] for unit in ("year", "month") for i in headings.best(labels, unit)[:1]]
+    names = ["+".join([*parts, taken])] if parts and taken else []
+    names += [label for label in labels if headings.fits(label, "date")]
+    return {f'The dates are in "{name}"': {"date_column": name} for name in names}
+
+
 def _about_regions(name: str, entries: Entries, request: Request) -> Question:
     records, regions = entries.records, request.regions
     found = unmatched.ids(records.region, entries.region, entries.count, request)
@@ -137,13 +153,20 @@ def _about_regions(name: str, entries: Entries, request: Request) -> Question:
         regions=tuple(found),
         crosswalk=regions.plain() if isinstance(regions, Crosswalked) else {},
     )
+    spare, known = records.spare, len(np.unique(entries.region[entries.region >= 0]))
     choices: dict[str, Mapping[str, Any]] = {}
+    for i, heading in enumerate(spare.headings):
+        if columns.share(spare, i, regions.has) > 0.5:
+            ids = list(filter(regions.has, spare.cells(i).values))
+            if len(ids) > known and not regions.are_small_numbers(ids):
+                choices[f'Take the regions from the column "{heading}"'] = {"region_column": heading}
     if (matched := sum(map(bool, matches.values()))) > 0:
         rest = ", and set the rest aside" * (matched < len(found))
         choices[f"Match {counted(matched, 'name')} as listed{rest}"] = question.matching(matches)
-    if not request.options.crosswalk and places > len(np.unique(entries.region)):
+    if not request.options.crosswalk and places > known:
         choices |= request.by_fields({records.understood["region_column"] or "": records.region.values})
-    # What is left after skipping are names that fit several regions, and those are bad rows.
-    aside = {"bad_rows": "set-aside"} if request.options.skip_unknown else {"skip_unknown": True}
+    aside: dict[str, Any] = {"skip_unknown": True}
+    if (entries.region == AMBIGUOUS).any():  # A name that fits several regions is a bad row, and not unknown.
+        aside["bad_rows"] = "set-aside"
     choices["Set them all aside"] = aside
     return replace(question, answers=drafted("", choices).answers)

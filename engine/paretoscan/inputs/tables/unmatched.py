@@ -21,6 +21,8 @@ def ids(cells: Cells, region: np.ndarray, counts: np.ndarray, request: Request) 
     totals = np.bincount(cells.codes, np.nan_to_num(counts, posinf=0, neginf=0))[order]
     is_known = np.bincount(cells.codes, region >= 0)[order] > 0
     subtotals = _subtotals(totals, is_known) | _subtotals(totals[::-1], is_known[::-1])[::-1]
+    # A table that has subtotals has them for most of its rows. A small sum here and there is chance.
+    subtotals &= totals[subtotals].sum() >= totals[is_known].sum() / 2
     found = [
         Unmatched(cells.values[code], None if request.options.rate_per else float(total), bool(is_subtotal))
         for code, total, is_subtotal in zip(*(a[~is_known] for a in (order, totals, subtotals)), strict=True)
@@ -61,11 +63,14 @@ def with_nearest(found: list[Unmatched], region: np.ndarray, request: Request) -
         if each.subtotal or not (text := fold(each.text[:100])):
             continue
         keys = get_close_matches(text, free, 2, _NEAR) + get_close_matches(text, list(by_key), 3, _NEAR)
+        # Where nothing matches, the names may stand among other words, as in "boro_bronx".
+        within = [] if max(taken) >= 0 else [key for key in by_key if f" {key} " in f" {text} "]
+        keys[:0] = sorted(within, key=len, reverse=True)
         places = list(dict.fromkeys(at for key in keys for at in by_key[key]))[:4]
         found[i] = replace(each, nearest=tuple((regions.ids[at], names[at]) for at in places))
         if keys and len(by_key[keys[0]]) == 1 and places[0] not in taken and not any(map(str.isdigit, text)):
             likeness = SequenceMatcher(None, keys[0], text).ratio()
-            if likeness >= _ALIKE:
+            if within or likeness >= _ALIKE:
                 best[places[0]] = max(best.get(places[0], (0, 0)), (likeness, i))
     for at, (_, i) in best.items():
         found[i] = replace(found[i], match=regions.ids[at])

@@ -10,6 +10,7 @@ from paretoscan.inputs.tables.entries import Entries
 from paretoscan.inputs.tables.proof import meanings, totals
 from paretoscan.inputs.tables.proof.dividers import Divider, Division, differs_within, is_shared
 from paretoscan.inputs.tables.structure.records import Request
+from paretoscan.inputs.tables.structure.running import says_running
 from paretoscan.inputs.texts import headings
 from paretoscan.inputs.texts.spellings import looks_like_period, spell
 from paretoscan.terms.errors import listed
@@ -196,6 +197,11 @@ class Parts:
                 "They are the dates": {
                     "date_column": f"{year}+{divider.heading}" if is_bare else divider.heading
                 },
+                **{
+                    f'Only the rows of "{text}"': only(divider.heading, text)
+                    for text in self.largest_first(divider)
+                    if len(divider.cells.values) <= 3
+                },
                 "Add them all up, without dates": {"date_column": "none"},
             },
             "date_column",
@@ -237,7 +243,8 @@ def mixture(name: str, heading: str, values: list[str]) -> DoubtError:
     """The question for values that may not belong in one sum. `values` has the largest first."""
 
     def doubts(text: str) -> tuple[bool, ...]:
-        return headings.names_other_event(text), not meanings.is_like_cases(text), headings.is_unknown(text)
+        is_other = headings.names_other_event(text), not meanings.is_like_cases(text)
+        return *is_other, headings.is_unknown(text), says_running(text), "new" not in headings.words(text)
 
     return ask(
         f'{name}: "{heading}" has {listed(values)}, which may be different measures or diseases. Choose '

@@ -15,6 +15,7 @@ from paretoscan.terms.errors import flag, listed
 
 KINDS: tuple[Kind, ...] = ("cases", "population", "controls", "expected")
 COORDINATES = ("x", "y", "longitude", "latitude")
+EACH_A_REGION = {"Each column is a region": {"layout": "region-columns"}}
 
 
 def named(grid: Grid, wanted: str, option: str) -> list[int]:

@@ -10,6 +10,7 @@ from paretoscan.inputs.options import Kind
 from paretoscan.inputs.questions import MOST_ANSWERS, ask
 from paretoscan.inputs.tables.structure.columns import (
     COORDINATES,
+    EACH_A_REGION,
     KINDS,
     choose,
     each_column,
@@ -97,7 +98,9 @@ def find(grid: Grid, request: Request, among: list[int], keys: list[int], axes: 
         choices.insert(
             0 if is_list else MOST_ANSWERS - 1, ("Each row is one person", {"layout": "line-list"})
         )
-    raise ask(doubt, dict(choices), "count_column") if choices else InputError(doubt)
+    if not choices:
+        raise InputError(doubt)
+    raise ask(doubt, dict(choices) | EACH_A_REGION, "count_column")
 
 
 def _is_full(grid: Grid, axes: list[int]) -> bool:

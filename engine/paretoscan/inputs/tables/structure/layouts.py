@@ -110,13 +110,18 @@ class _Arranger:
             self.xy = self.take(headings.coordinates(grid.headings, among))
         if found is None and not self.xy:
             texts = {grid.headings[i]: grid.sample(i) for i in among[:50]}
+            worded = [i for i in among[:50] if columns.share(grid, i, is_count) < 0.5]
             advice = self.request.better_field(texts)
             cure = (
                 advice or f"Check the map's --id-field, or give --region-column: {listed(grid.headings, 20)}."
             )
             raise DoubtError(
                 f'{grid.name}: no column holds the map\'s ids, such as "{self.regions.ids[0]}". {cure}',
-                self.request.by_fields(texts),
+                {
+                    **self.request.by_fields(texts),
+                    **columns.each_column(grid, worded, "region_column"),
+                    **columns.EACH_A_REGION,
+                },
                 "region_column",
             )
         self.region = [] if found is None or self.xy else self.take([found])
@@ -150,6 +155,14 @@ class _Arranger:
             self.notices.append("No column holds counts, so each row counts once.")
         elif not (headings.fits(heading, self.kind) or headings.fit(heading, "count") == 2):
             self.notices.append(f'Took the {self.kind} from the column "{heading}".')
+        # One heading may span several columns, such as one for each year. The others then have only numbers.
+        after = -1 if found is None or heading == str(found + 1) else found + 1
+        is_unnamed = after in self.free and self.grid.headings[after] == str(after + 1)
+        if is_unnamed and columns.share(self.grid, after, is_count) > 0.5:
+            self.notices.append(
+                f'The column after "{heading}" has figures too, and no heading of its own. If those are the '
+                f"{self.kind}, give --count-column {after + 1}."
+            )
 
     def choose_measure(self, layout: str) -> bool:
         """Set apart the columns of other measures, such as Deaths_Kenema beside Cases_Kenema."""
