@@ -6,6 +6,7 @@ import pandas as pd
 import pytest
 
 from paretoscan import DoubtError, InputError
+from paretoscan.inputs.tables.readings import differences
 
 PEOPLE = pd.DataFrame({"region": ["06037", "06059"], "population": [200_000, 50_000]})
 RATES = "region,cases\n06037,2.5\n06059,8.0\n"
@@ -112,3 +113,12 @@ def test_rates_are_multiplied_by_the_population_or_the_question_says_what_to_bri
         table(RATES + "36061,1.5\n", **rates)
     with pytest.raises(InputError, match="rates cannot be added"):
         table("region,sex,cases\n06037,F,2.5\n06037,M,3.5\n", **rates)
+
+
+def test_counts_that_follow_rates_are_told_from_them(table):
+    first, second, counts = (
+        table(text, population=PEOPLE, rate_per=100_000).reading
+        for text in (RATES, RATES.replace("2.5", "3.5"), "region,cases\n06037,5\n06059,4\n")
+    )
+    assert differences(first, second) == []
+    assert "may hold counts" in differences(first, counts)[0]

@@ -1,5 +1,7 @@
 """Cases from rates, by the population."""
 
+import re
+
 import numpy as np
 import pandas as pd
 
@@ -21,6 +23,12 @@ def latest(population: pd.DataFrame | None) -> dict[str, float]:
         frame = frame[frame["date"] == frame.groupby("region", observed=True)["date"].transform("max")]
     totals = frame.groupby("region", observed=True)["population"].sum()
     return {str(region): float(people) for region, people in totals.items()}
+
+
+def are_whole(records: Records) -> bool:
+    return not any(
+        re.search(r"[.,]\d*[1-9]", text) for text in (records.count.values if records.count else ())
+    )
 
 
 def as_cases(

@@ -169,6 +169,7 @@ def _read(whole: Grid, request: Request) -> Table:
         "dated_by": entries.dates and (entries.dates.period or "day"),
         "columns": whole.headings[:200],
         "ends_line": whole.ends_line,
+        "whole_rates": rates.are_whole(entries.records) if options.rate_per else None,
         "measures": verdict.measures,
         "summed_over": verdict.summed_over,
         "day_of_week": sums.day_of_week,

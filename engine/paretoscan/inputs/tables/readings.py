@@ -22,6 +22,10 @@ def differences(before: Mapping[str, Any] | None, after: Mapping[str, Any]) -> l
     if not before or not after:
         return []
     found = []
+    if before.get("whole_rates") is False and after.get("whole_rates"):
+        found.append(
+            "It is read as rates, but may hold counts: unlike the earlier files, it has no decimals."
+        )
     if before.get("ends_line") and after.get("ends_line") is False:
         found.append("It seems to be cut short: it stops within a line, and the earlier files did not.")
     if after["layout"] == "line-list" != before["layout"]:
