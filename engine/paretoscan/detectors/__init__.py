@@ -1,5 +1,6 @@
 """Detectors: each takes the counts and a baseline, and gives findings. A new one is a module and a line."""
 
+from paretoscan.detectors.case_rules import CaseRules
 from paretoscan.detectors.interface import Detector
 from paretoscan.detectors.scene import Scene
 from paretoscan.detectors.whole_map.recent_level import RecentLevel
@@ -10,6 +11,7 @@ DETECTORS: tuple[type[Detector], ...] = (
     Zones,
     RecentLevel,
     Seasons,
+    CaseRules,
 )
 """In the order in which they look. Each is told what those before it found."""
 

@@ -4,9 +4,10 @@ from typing import Any
 
 import numpy as np
 
+from paretoscan.detectors.scene import Scene
 from paretoscan.models.study.bands import forecast_band
 from paretoscan.models.study.timeline import Timeline
-from paretoscan.results.records import PeriodCount
+from paretoscan.results.records import Cluster, PeriodCount, RegionCount
 
 
 def log_likelihood_ratio(observed: Any, expected: Any) -> Any:
@@ -30,6 +31,27 @@ def figures(timeline: Timeline, observed: np.ndarray, expected: np.ndarray, firs
         "start_date": start,
         "end_date": end,
     }
+
+
+def counted_in(
+    scene: Scene,
+    members: np.ndarray,
+    cases: np.ndarray,
+    expected: np.ndarray,
+    variances: np.ndarray | None,
+    first: int,
+) -> Cluster:
+    """Some regions from a period to the last. The counts are by period and member."""
+    timeline, regions = scene.study.timeline, [scene.area.ids[at] for at in members.tolist()]
+    assert timeline is not None
+    by_period = cases.sum(axis=1), expected.sum(axis=1)
+    by_region = zip(regions, cases[first:].sum(axis=0).tolist(), expected[first:].sum(axis=0), strict=True)
+    return Cluster(
+        regions=regions,
+        **figures(timeline, *by_period, first),
+        series=series_of(timeline, *by_period, variances, scene.study.reported_so_far),
+        region_counts=[RegionCount(region=one, observed=seen, expected=due) for one, seen, due in by_region],
+    )
 
 
 def series_of(

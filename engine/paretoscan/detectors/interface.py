@@ -6,11 +6,14 @@ from datetime import date
 
 from paretoscan.detectors.scene import Scene
 from paretoscan.results.records import Cluster, ResultData
-from paretoscan.results.subjects import Peak, Subject
+from paretoscan.results.subjects import Cells, Peak, Subject
 
 
 class Detector(ABC):
     """Looks at one scene. Its scores are on the scale of a zone's LLR, so that one threshold serves all."""
+
+    needs_budget = True
+    """If not, each of its findings is significant by itself."""
 
     def __init__(self, scene: Scene) -> None:
         self.scene = scene
@@ -34,6 +37,10 @@ class Detector(ABC):
     def may_signal(self, finding: Cluster) -> bool:
         """Whether a finding meets the detector's own conditions. The budget decides the rest."""
         return True
+
+    def cases_of(self, finding: Cluster) -> Cells:
+        """The cases by which a finding meets its `rule`. Each of them alerts once."""
+        return {}
 
     def follows(self, subject: Subject) -> bool:
         """Whether it can count a signal on this subject from its start, by `since`."""

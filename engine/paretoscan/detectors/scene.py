@@ -1,5 +1,6 @@
 """What every detector is given: one scan's counts, their baseline, and the way to a null."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -9,7 +10,7 @@ from paretoscan.models.assembly import make_study
 from paretoscan.models.interface import Model
 from paretoscan.models.settings import Settings
 from paretoscan.models.study.expectation import Study
-from paretoscan.models.study.tidy import Rows
+from paretoscan.models.study.tidy import Rows, Tabular
 from paretoscan.models.study.timeline import Delivered, EarlierTotals
 from paretoscan.search.choice import make_method
 from paretoscan.search.problem import Method, Tick, make_problem
@@ -37,6 +38,8 @@ class Scene:
     left_out: np.ndarray | None = None
     """Marks regions whose rows are gone from every table."""
     with_front: bool = True
+    last_scanned: Callable[[], Tabular | None] = lambda: None
+    """The cases that its job's last run had, if that is known."""
 
     @property
     def tick(self) -> Tick:

@@ -1,5 +1,7 @@
 """Makes a study. The cases pass through once: filtered, cut to the periods, shown to the model, checked."""
 
+from datetime import date
+
 import numpy as np
 
 from paretoscan.models import models_using
@@ -16,6 +18,7 @@ from paretoscan.models.study.unreported import gap_warning, gaps_of, with_absenc
 from paretoscan.terms.errors import InputError, listed
 from paretoscan.terms.maps import Map
 from paretoscan.terms.notices import Notice
+from paretoscan.terms.settings.case_rules import CaseRule
 from paretoscan.terms.settings.combinations import summing_subject
 
 _MAX_CELLS = 200_000_000
@@ -110,6 +113,11 @@ def checked_windows(area: Map, timeline: Timeline | None, model: Model) -> tuple
     ):
         if unknown := {region for outbreak in outbreaks for region in outbreak.regions} - set(area.ids):
             raise InputError(f"{option} names regions that are not on the map: {listed(sorted(unknown))}.")
+    if timeline and settings.rule:
+        # A young stream has fewer periods than were asked for, and that hides no case.
+        asked = timeline.first + timeline.length - timeline.calendar.number(settings.start_date or date.min)
+        for rule in settings.rule:
+            CaseRule.read(rule).check_window(timeline.calendar.period, asked)
     windows = make_windows(timeline, settings, model.longest_window, model.window_lengths)
     searched = int(windows.max()) if settings.timed else 0
     if searched * len(area) > _MAX_SEARCHED_CELLS:

@@ -24,8 +24,19 @@ if TYPE_CHECKING:
     from paretoscan.terms.maps import Map
 
 _STATISTICS = [name for name in Zone.model_fields if name not in ("regions", "objectives", "parts", "season")]
-_COLUMNS = ["rank", "regions", "names", *_STATISTICS, "core", "season", "parts", "detector", "subgroup"]
-_TEXTS = ["regions", "names", "core", "season", "parts", "detector", "subgroup"]
+_COLUMNS = [
+    "rank",
+    "regions",
+    "names",
+    *_STATISTICS,
+    "core",
+    "season",
+    "parts",
+    "detector",
+    "subgroup",
+    "rule",
+]
+_TEXTS = ["regions", "names", "core", "season", "parts", "detector", "subgroup", "rule"]
 _DATES = ("start_date", "end_date")
 _DTYPES: dict[Any, str] = {int: "int64", bool: "bool", date | None: "datetime64[s]"}
 _TYPES = {"rank": "int64"} | dict.fromkeys(_TEXTS, "object")
@@ -45,6 +56,7 @@ def _records(zones: Sequence[Zone], area: "Map | None") -> list[dict[str, Any]]:
             "parts": [part.model_dump(exclude_none=True) for part in zone.parts] or None,
             "detector": zone.detector if isinstance(zone, Cluster) else None,
             "subgroup": zone.subgroup if isinstance(zone, Cluster) else None,
+            "rule": zone.rule if isinstance(zone, Cluster) else None,
         }
         for rank, zone in enumerate(zones, 1)
     ]

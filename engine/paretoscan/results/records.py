@@ -19,6 +19,10 @@ CORE_MEMBERSHIP = 0.8
 """A cluster's regions that are at least this sure to belong, and have an excess, are its core."""
 _LEAST_LACKING = 1 / 30
 """One region of a cluster is worth showing, but on a whole map some region nearly always lacks a report."""
+_EVIDENCE = {
+    *("detector", "score", "p_value", "p_value_fitted", "recurrence_days"),
+    *("historical_p_value", "historical_recurrence_days"),
+}
 
 
 class Part(BaseModel):
@@ -133,7 +137,9 @@ class Cluster(Zone):
     """The regions that are reported for a zone. Counts and LLR are theirs, and p-values are the zone's."""
 
     detector: str = "zones"
-    """What found it: `zones`, `lone-region` or `whole-map`."""
+    """What found it: `zones`, `lone-region`, `whole-map` or `rule`."""
+    rule: str | None = None
+    """The rule that it met, such as "2 cases in 14 days". That makes it significant, whatever its p-value."""
     subgroup: dict[str, list[str]] = {}
     """The values that it is limited to, by column. Empty for everyone."""
     core: list[str] = []
@@ -180,6 +186,11 @@ class Cluster(Zone):
     def _from_before_detectors(cls, values: Any) -> Any:
         is_total = isinstance(values, dict) and values.get("whole_map")
         return {"detector": "whole-map", **values} if is_total else values
+
+    @property
+    def evidence(self) -> dict[str, Any]:
+        """What found it and how strong it is, apart from its counts."""
+        return self.model_dump(mode="json", include=_EVIDENCE)
 
     @property
     def fringe(self) -> list[str]:
@@ -321,6 +332,12 @@ class ResultData(BaseModel):
         """What a signal can refer to: the clusters, a significant change of the whole map, and `ongoing`."""
         whole = [self.whole_map] if self.whole_map and self.whole_map.significant else []
         return [*self.clusters, *whole, *self.ongoing]
+
+    def add_ongoing(self, counts: Cluster, evidence: Mapping[str, Any]) -> None:
+        """For tracking, which gives a signal's own counts the evidence of its last finding."""
+        latest = counts.series[-1]
+        figures = {"latest_observed": latest.observed, "latest_expected": latest.expected}
+        self.ongoing.append(counts.model_copy(update={**evidence, **figures, "significant": True}))
 
     @property
     def silent_regions(self) -> set[str]:

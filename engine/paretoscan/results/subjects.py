@@ -1,7 +1,11 @@
 """What a finding is about. Two subjects overlap or they do not, and tracking and the budget go by that."""
 
 from collections.abc import Collection, Mapping, Sequence
+from datetime import date
 from typing import NamedTuple
+
+Cells = Mapping[str, Mapping[date, int]]
+"""Cases by region and by a period's first day."""
 
 
 class Subject(NamedTuple):

@@ -3,6 +3,7 @@
 import heapq
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from datetime import date
 from functools import cache
 from typing import Any, NamedTuple
 
@@ -17,7 +18,7 @@ from paretoscan.models.settings import Settings
 from paretoscan.models.study.expectation import Study
 from paretoscan.models.study.tidy import Rows, Tabular, tidy
 from paretoscan.models.study.timeline import Delivered, EarlierTotals, make_timeline
-from paretoscan.results.records import USUAL_CRITERION, Cluster, Threshold, Unreported, Zone
+from paretoscan.results.records import USUAL_CRITERION, Cluster, RegionCount, Threshold, Unreported, Zone
 from paretoscan.results.result import Result
 from paretoscan.scanning.history.memory import TablePast
 from paretoscan.scanning.history.past import PastScan, PastStore
@@ -101,10 +102,12 @@ class Pipeline:
         past: PastStore | None = None,
         with_front: bool = True,
         budget: Callable[[Sequence[PastScan]], Verdicts] = lambda earlier: Verdicts(),
+        last_scanned: Callable[[], Tabular | None] = lambda: None,
     ) -> Scanned:
         """`budget` makes a job's verdicts from the earlier scans."""
         scene, history = _with_past(
-            replace(self.scene(cases, progress, delivered), with_front=with_front), past
+            replace(self.scene(cases, progress, delivered), with_front=with_front, last_scanned=last_scanned),
+            past,
         )
         study, earlier = scene.study, history.scans() if history else []
         verdicts, detectors = budget(earlier), detectors_for(scene)
@@ -123,13 +126,19 @@ class Pipeline:
             threshold=verdicts.threshold,
             watch_threshold=verdicts.watch_threshold,
         )
+        first = None
         for detector in detectors:
             findings = detector.findings(result)
             if study.timeline:
                 rank(findings, earlier, study.timeline.calendar.mean_days)
             for finding in findings:
                 verdicts.give(finding, detector.may_signal(finding))
-            _add(result, findings)
+                if not detector.needs_budget:
+                    finding.significant, finding.watch = True, False
+            _add(result, findings, detector.needs_budget)
+            first = next(iter(findings), None) if detector is detectors[0] else first
+        if result.clusters and result.clusters[0] is not first:
+            _recount(result, scene)
         for zone in result.front:  # These are variants of the first cluster, and share its score.
             zone.significant = verdicts.passes(zone, result.clusters[0].score or 0)
         if history and isinstance(past, TablePast):
@@ -175,8 +184,29 @@ def _with_past(scene: Scene, store: PastStore | None) -> tuple[Scene, History | 
     return scene, History(scene, store) if is_prospective else None
 
 
-def _add(result: Result, findings: list[Cluster]) -> None:
-    """One detector's findings keep their own order, and those of several are merged by score."""
+def _recount(result: Result, scene: Scene) -> None:
+    """The regions' counts and the front belong to the first cluster, when that is no zone too."""
+    study, first = scene.study, result.clusters[0]
+    assert study.timeline is not None
+    periods = study.timeline.span(first.start_date or date.min, first.end_date or date.max)
+    cases, shares = (table[periods].sum(axis=0).tolist() for table in (study.cases, study.expectation.shares))
+    own = {count.region: count for count in first.region_counts}
+    result.front, result.isolines = [], []
+    result.regions = [
+        own.get(region) or RegionCount(region=region, observed=seen, expected=share * study.total)
+        for region, seen, share in zip(scene.area.ids, cases, shares, strict=True)
+    ]
+
+
+def _add(result: Result, findings: list[Cluster], by_score: bool) -> None:
+    """One detector's findings keep their own order, and those of several are merged by score.
+
+    Those that their scores did not judge come after the significant ones.
+    """
+    if not by_score:
+        at = max((at for at, one in enumerate(result.clusters, 1) if one.significant), default=0)
+        result.clusters[at:at] = findings
+        return
     listed = []
     for finding in findings:
         if finding.whole_map and not finding.subgroup:

@@ -75,7 +75,7 @@ def _peaks(nights: Sequence[Night], score: Callable[[Cluster], float]) -> list[l
         periods = at + 1 - bisect_left(days, cluster.start_date or days[at])
         return Peak(score(cluster), subject_of(cluster), max(periods, 1) if is_followed else None)
 
-    return [[peak(cluster, at) for cluster in night.clusters] for at, night in enumerate(nights)]
+    return [[peak(one, at) for one in night.clusters if not one.rule] for at, night in enumerate(nights)]
 
 
 def _by_p_value(nights: Sequence[Night], years: float) -> list[Rate]:

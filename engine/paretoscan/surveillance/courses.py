@@ -18,16 +18,13 @@ from paretoscan.models.baseline.endings import evidence_of_end, is_over
 from paretoscan.results.records import Cluster, RegionCount, subject_of
 from paretoscan.results.result import Result
 from paretoscan.surveillance.lasting import LONGEST_DAYS
+from paretoscan.surveillance.rule_cases import RULE_NEWS
 from paretoscan.surveillance.rules import SignalRules
 from paretoscan.surveillance.sight import Feed, dates_of
 from paretoscan.surveillance.steps import first_seen, not_found
 from paretoscan.surveillance.tracks import Known, Step, Track
 from paretoscan.terms.periods import Calendar
 
-_EVIDENCE = {
-    *("detector", "score", "p_value", "p_value_fitted", "recurrence_days"),
-    *("historical_p_value", "historical_recurrence_days"),
-}
 _CLEAR = math.log(20)
 """The LLR from which cases are clearly above the usual."""
 _TO_JOIN, _TO_STAY = 0.7, 0.75
@@ -36,14 +33,15 @@ _MAIN_PART = 1 / 8
 """It also lists any region that is clearly raised and holds so much."""
 
 
-def follow_courses(tracks: Sequence[Track], result: Result, rules: SignalRules, feed: Feed) -> list[Step]:
+def follow_courses(
+    tracks: Sequence[Track], significant: Sequence[Cluster], result: Result, rules: SignalRules, feed: Feed
+) -> list[Step]:
     """Adds each signal's counts to `result.ongoing`."""
     night = _Night(result, rules, feed)
     # Of signals that one finding joins, the first in this order goes on and the others merge into it.
     ranked = sorted(tracks, key=lambda track: (track.dismissed, not track.alerted, track.id))
     groups = [_Group([track], []) for track in ranked if track.state != "ended"]
     ended = sorted((track for track in tracks if track.state == "ended"), key=lambda track: track.scanned)
-    significant = (one for one in result.followed if one.significant and feed.follower(subject_of(one)))
     for finding in map(_narrowed, significant):
         if met := [group for group in groups if group.meets(finding)]:
             for other in met[1:]:
@@ -52,7 +50,7 @@ def follow_courses(tracks: Sequence[Track], result: Result, rules: SignalRules, 
                 groups.remove(other)
             met[0].findings.append(finding)
         elif former := [track for track in ended if _counted_by(track, finding)]:
-            if night.has_risen_since(finding, former[-1]):
+            if finding.rule or night.has_risen_since(finding, former[-1]):
                 ended.remove(former[-1])
                 groups.append(_Group(former[-1:], [finding]))
         else:
@@ -76,7 +74,7 @@ def _narrowed(finding: Cluster) -> Cluster:
     """A finding with only the regions that carry it. A zone can reach an open signal by a stray case."""
     counts = _carrying([one for one in finding.region_counts if one.region in finding.regions], _TO_JOIN)
     narrow = {"regions": [count.region for count in counts], "region_counts": counts}
-    return finding.model_copy(update=narrow) if counts else finding
+    return finding.model_copy(update=narrow) if counts and not finding.rule else finding
 
 
 def _counted_by(track: Track, finding: Cluster) -> bool:
@@ -105,8 +103,11 @@ class _Night:
         findings = sorted(group.findings, key=lambda finding: -(finding.score or 0))
         before, *others = group.tracks or [first_seen(findings[0], self.result, self.feed)]
         track = _joined(before, others)
+        if ruled := [finding for finding in findings if finding.rule]:  # A late report can be its first case.
+            start = min(track.dates[0], *(dates_of(one, self.result)[0] for one in ruled))
+            track = replace(track, dates=(start, track.dates[1]))
         if findings:
-            evidence = findings[0].model_dump(mode="json", include=_EVIDENCE)
+            evidence = findings[0].evidence | {"rule": ruled[0].rule if ruled else track.evidence.get("rule")}
             track = replace(track, found=self.day, evidence=evidence, subgroup=findings[0].subgroup)
         detector = self.feed.follower(track.subject)
         assert detector is not None
@@ -115,13 +116,7 @@ class _Night:
             step = not_found(before, self.result, self.rules, self.feed, why if cluster else None)
             return [step] if step else []
 
-        latest = cluster.series[-1]
-        figures = {
-            "latest_observed": latest.observed,
-            "latest_expected": latest.expected,
-            "significant": True,
-        }
-        self.result.ongoing.append(cluster.model_copy(update={**track.evidence, **figures}))
+        self.result.add_ongoing(cluster, track.evidence)
         at, excess = len(self.result.followed) - 1, max(cluster.observed - cluster.expected, 0)
         track = replace(
             track,
@@ -138,7 +133,7 @@ class _Night:
         if not group.tracks:
             return [Step("opened", self._told(replace(track, announced={}), cluster), at, "is new")]
         merged = [Step("merged", replace(one, state="ended"), merged_into=track.id) for one in others]
-        if news := self._news(track, cluster, reached):
+        if news := RULE_NEWS if ruled else self._news(track, cluster, reached):
             return [Step("grew", replace(self._told(track, cluster), state="growing"), at, news), *merged]
         # A second run of a period, on revised counts, does not take back that period's news.
         is_rerun = before.scanned == self.day and before.state != "ended"
@@ -163,6 +158,7 @@ class _Night:
         regions = list(dict.fromkeys(count.region for count in largest_first))[
             : self.result.settings.max_regions
         ]
+        regions += [region for one in findings if one.rule for region in one.regions if region not in regions]
         if regions and set(regions) != set(cluster.regions):
             cluster = detector.since(track.subject._replace(regions=regions), track.dates[0], track.shares)
         return track, cluster, reached

@@ -9,7 +9,7 @@ import numpy as np
 
 from paretoscan.detectors.interface import Detector
 from paretoscan.results.result import Cluster, Result
-from paretoscan.results.subjects import Subject
+from paretoscan.results.subjects import Cells, Subject
 from paretoscan.scanning.pipeline import Scanned
 from paretoscan.surveillance.lasting import goes_on, recent_cases
 from paretoscan.surveillance.tracks import Known, Track
@@ -39,6 +39,9 @@ class Feed:
     @staticmethod
     def of(scanned: Scanned, **others: Any) -> "Feed":
         return Feed(recent=recent_cases(scanned.scene), detectors=scanned.detectors, **others)
+
+    def cases_of(self, finding: Cluster) -> Cells:
+        return next(filter(None, (detector.cases_of(finding) for detector in self.detectors)), {})
 
     def follower(self, subject: Subject) -> Detector | None:
         return next((detector for detector in self.detectors if detector.follows(subject)), None)

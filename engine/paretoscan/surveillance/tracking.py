@@ -16,10 +16,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import date, timedelta
 
-from paretoscan.results.records import subject_of
+from paretoscan.results.records import Cluster, subject_of
 from paretoscan.results.result import Result
 from paretoscan.surveillance.courses import follow_courses
 from paretoscan.surveillance.redrawing import drawn_by, redrawn
+from paretoscan.surveillance.rule_cases import RULE_NEWS, joined, remembered, signalling
 from paretoscan.surveillance.rules import SignalRules
 from paretoscan.surveillance.sight import Feed, dates_of, has_new_case
 from paretoscan.surveillance.steps import first_seen, not_found
@@ -44,7 +45,12 @@ def follow(
     result.ongoing = []
     others = [track for track in tracks if not feed.follower(track.subject)]
     counted = [track for track in tracks if feed.follower(track.subject)]
-    return [*_Run(result, rules, feed).steps(others), *follow_courses(counted, result, rules, feed)]
+    findings = signalling(tracks, result, feed)
+    from_start = {at: one for at, one in findings.items() if feed.follower(subject_of(one))}
+    rest = joined({at: one for at, one in findings.items() if at not in from_start}, result, feed)
+    steps = _Run(result, rules, feed, rest).steps(others)
+    steps += follow_courses(counted, list(from_start.values()), result, rules, feed)
+    return remembered(steps, tracks, result, feed) if result.settings.rule else steps
 
 
 @dataclass
@@ -52,13 +58,12 @@ class _Run:
     result: Result
     rules: SignalRules
     feed: Feed
+    findings: dict[int, Cluster]
 
     def __post_init__(self) -> None:
         self.day = dates_of(None, self.result)[1]
         self.found = {
-            at: first_seen(cluster, self.result, self.feed)
-            for at, cluster in enumerate(self.result.followed)
-            if cluster.significant and not self.feed.follower(subject_of(cluster))
+            at: first_seen(cluster, self.result, self.feed) for at, cluster in self.findings.items()
         }
         """Each significant cluster, strongest first, as the signal that it would open."""
 
@@ -123,7 +128,8 @@ class _Run:
 
     def _may_alert(self, track: Track, at: int) -> bool:
         cluster = self.result.followed[at]
-        return not self.rules.require_new_case or has_new_case(cluster, self.result, self.feed, track.known)
+        is_free = bool(cluster.rule) or not self.rules.require_new_case
+        return is_free or has_new_case(cluster, self.result, self.feed, track.known)
 
     def _moved(self, track: Track, at: int) -> Track:
         """A signal on its cluster, with what lies too far back forgotten."""
@@ -149,13 +155,14 @@ class _Run:
         excess, size = seen.peak_excess, len(seen.regions)
         fresh = seen.regions - track.announced.keys()
         # An operator who dismissed a signal has judged its outskirts too, but not another place.
-        muted = track.dismissed and 2 * len(fresh) <= size
+        ruled = bool(self.findings[at].rule)
+        muted = not ruled and track.dismissed and 2 * len(fresh) <= size
         spread = bool(fresh) and not muted
         rose = excess >= GROWTH * track.peak_excess or (
             excess > track.peak_excess and size > track.peak_regions
         )
         unheard = at == next(iter(self.found)) and not track.alerted
-        if not (rose or spread or unheard) or not self._may_alert(track, at):
+        if not (rose or spread or unheard or ruled) or not self._may_alert(track, at):
             return track, False, None
         if rose or spread:
             track = replace(
@@ -167,13 +174,13 @@ class _Run:
         announced = {**track.announced, **seen.announced}
         return (
             replace(track, announced=announced, known=seen.known, alerted=True, dismissed=False),
-            rose or spread,
-            news,
+            rose or spread or ruled,
+            RULE_NEWS if ruled else news,
         )
 
     def _continued(self, before: Track, at: int) -> Step | None:
         track, grew, news = self._news(self._moved(before, at), at)
-        if track == before:
+        if track == before and not news:
             return None
         # A second run of a period, on revised counts, does not take back that period's news.
         state = "growing" if grew else before.state if before.scanned == self.day else "unchanged"

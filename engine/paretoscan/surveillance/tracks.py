@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from datetime import date
 from typing import Any, NamedTuple
 
-from paretoscan.results.subjects import Subject
+from paretoscan.results.subjects import Cells, Subject
 
 GROWTH = 1.25
 """A signal grows when its excess cases reach this multiple of its peak."""
@@ -61,6 +61,8 @@ class Track:
     """The last day scanned by the latest run that had a significant finding for it."""
     evidence: Mapping[str, Any] = field(default_factory=dict)
     """That finding's detector, score and p-values."""
+    rule_cases: Cells = field(default_factory=dict)
+    """Its cases that have met a rule, and so have alerted."""
 
     @property
     def subject(self) -> Subject:

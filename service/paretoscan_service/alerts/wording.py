@@ -121,6 +121,8 @@ def _signal_lines(facts: SignalNews) -> Iterator[str]:
     if cluster.fringe and not cluster.whole_map:
         place += f", and less surely {places(set(cluster.fringe), _NAMED // 2)}"
     yield f"{_tally(cluster)}: {facts.disease} {place},{wording.when(cluster.start_date, cluster.end_date)}."
+    if cluster.rule:
+        yield wording.rule_met(cluster)
     if facts.other_regions:
         others = counted(facts.other_regions, "other region")
         yield f"It also covers {others}. These are the cases of yours, and the p-value is the whole's."

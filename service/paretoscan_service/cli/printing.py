@@ -202,6 +202,9 @@ def _remarks(result: Result) -> list[str]:
     remarks += [
         f"Cluster {rank} is one to watch." for rank, one in enumerate(result.clusters, 1) if one.watch
     ]
+    remarks += [
+        f'Cluster {at} met the rule "{one.rule}".' for at, one in enumerate(result.clusters, 1) if one.rule
+    ]
     return remarks + [
         f"The whole map had {counted(whole.observed, 'case')}{when(whole.start_date, whole.end_date)}, "
         f"where its recent level gave {amount(whole.expected)}. That is a significant change."
@@ -218,4 +221,5 @@ def _verdict(result: Result) -> str:
         return f"No cluster is significant {result.criterion}."
     verb = "is" if significant == 1 else "are"
     more = " There may be more: --list-under 0.05 lists them all." if result.cut_short else ""
-    return f"{counted(significant, 'cluster')} {verb} significant {result.criterion}.{more}"
+    ruled = ", or by a rule" * any(cluster.rule for cluster in result.clusters)
+    return f"{counted(significant, 'cluster')} {verb} significant {result.criterion}{ruled}.{more}"

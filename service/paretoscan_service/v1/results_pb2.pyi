@@ -269,6 +269,7 @@ class Zone(_message.Message):
     SUBGROUP_FIELD_NUMBER: _builtins.int
     LATEST_OBSERVED_FIELD_NUMBER: _builtins.int
     LATEST_EXPECTED_FIELD_NUMBER: _builtins.int
+    RULE_FIELD_NUMBER: _builtins.int
     SIGNIFICANT_FIELD_NUMBER: _builtins.int
     CORE_FIELD_NUMBER: _builtins.int
     TESTED_FIELD_NUMBER: _builtins.int
@@ -317,6 +318,8 @@ class Zone(_message.Message):
     """For a signal that is counted from its start: its cases in the latest period."""
     latest_expected: _builtins.float
     """What was usual for that period."""
+    rule: _builtins.str
+    """For a cluster: the rule that it met, which makes it significant whatever its p-value."""
     significant: _builtins.bool
     """By the criterion of its result, which for a run is its job's."""
     season: _builtins.str
@@ -391,6 +394,7 @@ class Zone(_message.Message):
         subgroup: _abc.Mapping[_builtins.str, _options_pb2.Texts] | None = ...,
         latest_observed: _builtins.int | None = ...,
         latest_expected: _builtins.float | None = ...,
+        rule: _builtins.str | None = ...,
         significant: _builtins.bool = ...,
         core: _abc.Iterable[_builtins.str] | None = ...,
         tested: Global___Zone | None = ...,
@@ -400,9 +404,9 @@ class Zone(_message.Message):
         gini: _builtins.bool | None = ...,
         inner: _abc.Iterable[Global___Zone] | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_attainment_p_value", b"_attainment_p_value", "_end_date", b"_end_date", "_expected", b"_expected", "_gini", b"_gini", "_historical_p_value", b"_historical_p_value", "_historical_recurrence_days", b"_historical_recurrence_days", "_latest_expected", b"_latest_expected", "_latest_observed", b"_latest_observed", "_llr", b"_llr", "_observed", b"_observed", "_p_value", b"_p_value", "_recurrence_days", b"_recurrence_days", "_regularity", b"_regularity", "_relative_risk", b"_relative_risk", "_score", b"_score", "_season", b"_season", "_start_date", b"_start_date", "attainment_p_value", b"attainment_p_value", "end_date", b"end_date", "expected", b"expected", "gini", b"gini", "historical_p_value", b"historical_p_value", "historical_recurrence_days", b"historical_recurrence_days", "latest_expected", b"latest_expected", "latest_observed", b"latest_observed", "llr", b"llr", "objectives", b"objectives", "observed", b"observed", "p_value", b"p_value", "recurrence_days", b"recurrence_days", "regularity", b"regularity", "relative_risk", b"relative_risk", "score", b"score", "season", b"season", "start_date", b"start_date", "tested", b"tested"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_attainment_p_value", b"_attainment_p_value", "_end_date", b"_end_date", "_expected", b"_expected", "_gini", b"_gini", "_historical_p_value", b"_historical_p_value", "_historical_recurrence_days", b"_historical_recurrence_days", "_latest_expected", b"_latest_expected", "_latest_observed", b"_latest_observed", "_llr", b"_llr", "_observed", b"_observed", "_p_value", b"_p_value", "_recurrence_days", b"_recurrence_days", "_regularity", b"_regularity", "_relative_risk", b"_relative_risk", "_rule", b"_rule", "_score", b"_score", "_season", b"_season", "_start_date", b"_start_date", "attainment_p_value", b"attainment_p_value", "end_date", b"end_date", "expected", b"expected", "gini", b"gini", "historical_p_value", b"historical_p_value", "historical_recurrence_days", b"historical_recurrence_days", "latest_expected", b"latest_expected", "latest_observed", b"latest_observed", "llr", b"llr", "objectives", b"objectives", "observed", b"observed", "p_value", b"p_value", "recurrence_days", b"recurrence_days", "regularity", b"regularity", "relative_risk", b"relative_risk", "rule", b"rule", "score", b"score", "season", b"season", "start_date", b"start_date", "tested", b"tested"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_attainment_p_value", b"_attainment_p_value", "_end_date", b"_end_date", "_expected", b"_expected", "_gini", b"_gini", "_historical_p_value", b"_historical_p_value", "_historical_recurrence_days", b"_historical_recurrence_days", "_latest_expected", b"_latest_expected", "_latest_observed", b"_latest_observed", "_llr", b"_llr", "_observed", b"_observed", "_p_value", b"_p_value", "_recurrence_days", b"_recurrence_days", "_regularity", b"_regularity", "_relative_risk", b"_relative_risk", "_score", b"_score", "_season", b"_season", "_start_date", b"_start_date", "attainment_p_value", b"attainment_p_value", "core", b"core", "detector", b"detector", "end_date", b"end_date", "expected", b"expected", "gini", b"gini", "historical_p_value", b"historical_p_value", "historical_recurrence_days", b"historical_recurrence_days", "inner", b"inner", "latest_expected", b"latest_expected", "latest_observed", b"latest_observed", "llr", b"llr", "membership", b"membership", "objectives", b"objectives", "observed", b"observed", "p_value", b"p_value", "p_value_fitted", b"p_value_fitted", "parts", b"parts", "plain_shape", b"plain_shape", "recurrence_days", b"recurrence_days", "region_counts", b"region_counts", "regions", b"regions", "regularity", b"regularity", "relative_risk", b"relative_risk", "score", b"score", "season", b"season", "series", b"series", "significant", b"significant", "start_date", b"start_date", "subgroup", b"subgroup", "tested", b"tested", "watch", b"watch", "whole_map", b"whole_map"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_attainment_p_value", b"_attainment_p_value", "_end_date", b"_end_date", "_expected", b"_expected", "_gini", b"_gini", "_historical_p_value", b"_historical_p_value", "_historical_recurrence_days", b"_historical_recurrence_days", "_latest_expected", b"_latest_expected", "_latest_observed", b"_latest_observed", "_llr", b"_llr", "_observed", b"_observed", "_p_value", b"_p_value", "_recurrence_days", b"_recurrence_days", "_regularity", b"_regularity", "_relative_risk", b"_relative_risk", "_rule", b"_rule", "_score", b"_score", "_season", b"_season", "_start_date", b"_start_date", "attainment_p_value", b"attainment_p_value", "core", b"core", "detector", b"detector", "end_date", b"end_date", "expected", b"expected", "gini", b"gini", "historical_p_value", b"historical_p_value", "historical_recurrence_days", b"historical_recurrence_days", "inner", b"inner", "latest_expected", b"latest_expected", "latest_observed", b"latest_observed", "llr", b"llr", "membership", b"membership", "objectives", b"objectives", "observed", b"observed", "p_value", b"p_value", "p_value_fitted", b"p_value_fitted", "parts", b"parts", "plain_shape", b"plain_shape", "recurrence_days", b"recurrence_days", "region_counts", b"region_counts", "regions", b"regions", "regularity", b"regularity", "relative_risk", b"relative_risk", "rule", b"rule", "score", b"score", "season", b"season", "series", b"series", "significant", b"significant", "start_date", b"start_date", "subgroup", b"subgroup", "tested", b"tested", "watch", b"watch", "whole_map", b"whole_map"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__attainment_p_value: _TypeAlias = _typing.Literal["attainment_p_value"]  # noqa: Y015
     _WhichOneofArgType__attainment_p_value: _TypeAlias = _typing.Literal["_attainment_p_value", b"_attainment_p_value"]  # noqa: Y015
@@ -432,6 +436,8 @@ class Zone(_message.Message):
     _WhichOneofArgType__regularity: _TypeAlias = _typing.Literal["_regularity", b"_regularity"]  # noqa: Y015
     _WhichOneofReturnType__relative_risk: _TypeAlias = _typing.Literal["relative_risk"]  # noqa: Y015
     _WhichOneofArgType__relative_risk: _TypeAlias = _typing.Literal["_relative_risk", b"_relative_risk"]  # noqa: Y015
+    _WhichOneofReturnType__rule: _TypeAlias = _typing.Literal["rule"]  # noqa: Y015
+    _WhichOneofArgType__rule: _TypeAlias = _typing.Literal["_rule", b"_rule"]  # noqa: Y015
     _WhichOneofReturnType__score: _TypeAlias = _typing.Literal["score"]  # noqa: Y015
     _WhichOneofArgType__score: _TypeAlias = _typing.Literal["_score", b"_score"]  # noqa: Y015
     _WhichOneofReturnType__season: _TypeAlias = _typing.Literal["season"]  # noqa: Y015
@@ -466,6 +472,8 @@ class Zone(_message.Message):
     def WhichOneof(self, oneof_group: _WhichOneofArgType__regularity) -> _WhichOneofReturnType__regularity | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__relative_risk) -> _WhichOneofReturnType__relative_risk | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__rule) -> _WhichOneofReturnType__rule | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__score) -> _WhichOneofReturnType__score | None: ...
     @_typing.overload

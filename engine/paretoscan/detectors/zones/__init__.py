@@ -7,7 +7,7 @@ from functools import partial
 
 import numpy as np
 
-from paretoscan.detectors.counting import figures, series_of
+from paretoscan.detectors.counting import counted_in
 from paretoscan.detectors.interface import Detector
 from paretoscan.detectors.scene import Scene
 from paretoscan.detectors.zones.closer_looks import look_closer, smaller
@@ -15,7 +15,7 @@ from paretoscan.detectors.zones.current import notable_score
 from paretoscan.detectors.zones.findings import Findings
 from paretoscan.detectors.zones.observation import observe
 from paretoscan.detectors.zones.sequential import further_clusters
-from paretoscan.results.records import Cluster, RegionCount, ResultData
+from paretoscan.results.records import Cluster, ResultData
 from paretoscan.results.subjects import Peak, Subject
 from paretoscan.search.problem import SearchResult
 from paretoscan.search.significance.judge import make_judge
@@ -97,18 +97,7 @@ class Zones(Detector):
         )
         variances = (expectation.variances[:, members] * scale).sum(axis=1)
         first = min(timeline.span(start, start).start, timeline.length - 1)
-        by_period = cases.sum(axis=1), expected.sum(axis=1)
-        by_region = zip(
-            regions, cases[first:].sum(axis=0).tolist(), expected[first:].sum(axis=0), strict=True
-        )
-        return Cluster(
-            regions=regions,
-            **figures(timeline, *by_period, first),
-            series=series_of(timeline, *by_period, variances, study.reported_so_far),
-            region_counts=[
-                RegionCount(region=one, observed=seen, expected=due) for one, seen, due in by_region
-            ],
-        )
+        return counted_in(self.scene, members, cases, expected, variances, first)
 
     def _positions(self, subject: Subject) -> np.ndarray:
         """Of those of its regions that the map still has."""

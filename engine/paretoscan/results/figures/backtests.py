@@ -21,7 +21,7 @@ def page(backtest: BacktestData, title: str, names: Mapping[str, str]) -> str:
         listed = "; ".join(names.get(region) or region for region in shown) + f" and {rest:,} more" * bool(
             rest
         )
-        return "The whole map" if cluster.whole_map else listed
+        return "The whole map" if cluster.whole_map else listed + f" ({cluster.rule})" * bool(cluster.rule)
 
     warnings = [f"In {counted(runs, 'run')}: {text}" for text, runs in list(backtest.warnings.items())[:5]]
     body = render(

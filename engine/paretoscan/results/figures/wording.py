@@ -57,6 +57,10 @@ def _is_whole_map(zone: Zone) -> bool:
     return isinstance(zone, Cluster) and zone.whole_map
 
 
+def rule_met(zone: Zone) -> str:
+    return f'It met the rule "{zone.rule}".' if isinstance(zone, Cluster) and zone.rule else ""
+
+
 def duration(days: float) -> str:
     """Such as "three years" or "18 months". It is never much more than the days."""
     unit, length = next(pair for pair in _UNITS if days >= 2 * pair[1] - 4 * (pair[1] > 7) or pair[1] == 1)
@@ -201,7 +205,9 @@ class Wording:
         if _is_whole_map(zone):
             return "The total seldom changes so sharply. Check for a change in reporting, or a wide outbreak."
         past = "" if self.hidden(zone.observed) else strength(zone, self.result.history_periods)
-        return f"{past} {self._by_chance(zone)}".lstrip()
+        if rule_met(zone) and self.hidden(zone.observed):
+            return "It met a rule."
+        return " ".join(filter(None, [rule_met(zone), past, self._by_chance(zone)]))
 
     def _by_chance(self, zone: Zone) -> str:
         """How often a scan of data with no cluster finds one as strong."""

@@ -8,6 +8,7 @@ from pydantic import ValidationInfo, field_validator, model_serializer, model_va
 from paretoscan.terms.errors import flag
 from paretoscan.terms.options import Options
 from paretoscan.terms.periods import FIRST_YEAR, LAST_YEAR, Calendar, Period, Weekday
+from paretoscan.terms.settings.case_rules import CaseRule
 from paretoscan.terms.settings.groups import OptionGroups
 from paretoscan.terms.settings.traits import setting
 
@@ -206,6 +207,10 @@ class ScanOptions(OptionGroups):
         None, "Earlier periods among which a prospective scan is ranked. By default three years.",
         ge=0, le=10_000, in_null_key=False, in_history_key=False,
     )
+    rule: tuple[str, ...] = setting(
+        (), 'Signal whenever one region, or two that touch, meets it: "2 cases in 14 days" or "any case".',
+        in_null_key=False, in_history_key=False,
+    )
 
     adjust: tuple[str, ...] | None = setting(
         None, "Strata to adjust for. By default those that cases and population share.", in_null_key=False
@@ -262,6 +267,12 @@ class ScanOptions(OptionGroups):
             return value
         return [name.strip() for item in value for name in str(item).split(",") if name.strip()]
 
+    @field_validator("rule", mode="before")
+    @classmethod
+    def _read_rules(cls, value: Any) -> Any:
+        texts = value if isinstance(value, list | tuple) else [value]
+        return list(dict.fromkeys(str(CaseRule.read(str(text))) for text in texts))
+
     @field_validator("only", mode="before")
     @classmethod
     def _parse_filters(cls, value: Any) -> Any:
@@ -314,6 +325,11 @@ class ScanOptions(OptionGroups):
             (
                 any(one.is_open for one in self.exclude),
                 "--exclude needs a last day, or no later case there would ever be scanned.",
+            ),
+            (
+                bool(self.rule) and (self.time != "prospective" or self.direction == "low"),
+                "--rule needs a prospective scan for high rates. Add --model baseline, which needs only "
+                "dated cases, or --time prospective.",
             ),
             (
                 bool(self.adjust_delay) and not self.timed,

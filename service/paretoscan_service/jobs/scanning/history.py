@@ -1,7 +1,7 @@
 """A stream's past in the database. Its scans are kept, so that a night costs one night's work."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 from typing import Any
 
@@ -26,7 +26,7 @@ from paretoscan_service.store.bulk import read_frame
 from paretoscan_service.store.database import Database
 from paretoscan_service.store.maps.contents import load_content
 from paretoscan_service.store.strata import unpacked
-from paretoscan_service.store.tables import Count, EarlierScan, FamilyThreshold, Import, Run, Stream
+from paretoscan_service.store.tables import Count, EarlierScan, FamilyThreshold, Import, Job, Run, Stream
 
 
 @dataclass(frozen=True)
@@ -95,6 +95,29 @@ class DatabasePast:
             frame = frame[~(reported > pd.Timestamp(self.known_on))]
         # A new version of the map may lack some regions. The run warns of their cases.
         return frame[frame["region"].isin(regions)] if self.run.scanned_map.version > 1 else frame
+
+    def last_scanned(self) -> pd.DataFrame | None:
+        """The cases that the job's signals last followed, within this run's dates. None for a first run.
+
+        A job that a family gained after the others had run is there for its first cases, so it had none.
+        """
+        run, settings = self.run, Settings(**self.run.settings)
+        if run.id is None or settings.start_date is None:  # A backtest's runs are not stored.
+            return None
+        earlier = select(Run).filter_by(state="succeeded", update_signals=True, stale=False)
+        earlier = earlier.where(Run.id < (run.repeats or run.id)).order_by(Run.id.desc()).limit(1)
+        with self.database.transaction() as session:
+            job = session.get_one(Job, run.job)
+            if (last := session.scalar(earlier.filter_by(job=job.name))) and last.end_date:
+                before = replace(self, run=Run(settings=run.settings, scanned_map=run.scanned_map))
+                before.run.revision, end = last.revision, last.end_date
+            else:
+                others = select(Job.name).where(Job.family == job.family, Job.family.is_not(None))
+                is_gained = session.scalar(
+                    earlier.where(Run.job.in_(others), Run.data_time < job.create_time)
+                )
+                return pd.DataFrame(columns=["region", "date", "cases"]) if is_gained else None
+        return before.cases((settings.start_date, end))
 
     def totals(self, span: Span, excluded: Sequence[Exclusion]) -> tuple[np.ndarray, np.ndarray]:
         settings = Settings(**self.run.settings)

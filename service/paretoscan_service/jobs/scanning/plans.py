@@ -13,6 +13,7 @@ from paretoscan.scanning.pipeline import Pipeline
 from paretoscan.terms.errors import InputError, counted, listed
 from paretoscan.terms.notices import Notice, case_count
 from paretoscan.terms.periods import Calendar
+from paretoscan.terms.settings.case_rules import CaseRule
 from paretoscan.terms.settings.traits import values_with
 from paretoscan_service.definitions.clock import spoken
 from paretoscan_service.definitions.errors import StateError
@@ -200,6 +201,8 @@ def check_settings(
     """Refuse now what the scan would refuse whatever the counts."""
     calendar = calendar_of(stream, settings)
     pipeline = pipeline_for(load_content(session, version), settings)
+    for rule in settings.rule:
+        CaseRule.read(rule).check_window(calendar.period, None if settings.start_date else window)
     if window and not settings.start_date:
         checked_windows(pipeline.area, Timeline(calendar, 0, window), model_of(pipeline.settings))
 

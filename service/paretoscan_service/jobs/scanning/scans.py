@@ -77,7 +77,12 @@ class Scan:
         shared = {rate: Learned(one.per_year, family.threshold(one)) for rate, one in rates.items()}
         budget = partial(Budget, self._rules, self._pipeline.settings, shared=shared)
         scanned = self._pipeline.run(
-            self._cases, self._progress, delivered=self._delivered, past=self._past, budget=budget
+            self._cases,
+            self._progress,
+            delivered=self._delivered,
+            past=self._past,
+            budget=budget,
+            last_scanned=self._past.last_scanned,
         )
         result = scanned.result
         told = stopped_reporting(self._silent) if result.silent_regions.issuperset(self._silent) else None

@@ -9,6 +9,7 @@ import re
 from collections.abc import Callable
 from typing import Any
 
+from paretoscan.terms.settings.case_rules import CaseRule
 from paretoscan_service.store.access.small_counts import (
     hide_in_error,
     hide_in_notice,
@@ -62,7 +63,15 @@ def criterion(value: Any, _read: Read, under: int) -> Any:
 
 def exceptions(value: Any, _read: Read, _under: int) -> Any:
     """A family's, which can set the least numbers of cases as text."""
-    return HIDDEN if re.search("min.(signal.)?cases", str(value)) else value
+    return HIDDEN if re.search("min.(signal.)?cases|rule=", str(value)) else value
+
+
+def case_rules(value: Any, _read: Read, under: int) -> Any:
+    """One or several. "4 cases in 14 days" beside "fewer than 5 cases" would give the count."""
+    least = (
+        CaseRule.read(text).cases for text in ([value] if isinstance(value, str) else value or ()) if text
+    )
+    return HIDDEN if any(1 < cases < under for cases in least) else value
 
 
 def _fields(rule: Rule, names: str) -> dict[str, Rule]:
@@ -72,6 +81,7 @@ def _fields(rule: Rule, names: str) -> dict[str, Rule]:
 _ZONE = {
     **_fields(shown, "regions core regularity plain_shape significant whole_map watch start_date end_date"),
     **_fields(shown, "season gini detector subgroup"),
+    "rule": case_rules,
     **_fields(unless_small("observed"), "observed expected relative_risk llr objectives score"),
     **_fields(unless_small("observed"), "p_value p_value_fitted attainment_p_value recurrence_days"),
     **_fields(unless_small("observed"), "historical_p_value historical_recurrence_days"),
@@ -143,7 +153,10 @@ FIELDS: dict[str, dict[str, Rule]] = {
     "ListClustersResponse": _fields(shown, "clusters next_page_token"),
     "ExportReportResponse": {"html": shown},  # It is drawn from a result that has been through these rules.
     # Options, of which the rest is shown. A least number of cases bounds a hidden count from below.
-    **{kind: {"min_cases": unless_small("min_cases")} for kind in ("ScanSettings", "Settings")},
+    **{
+        kind: {"min_cases": unless_small("min_cases"), "rule": case_rules}
+        for kind in ("ScanSettings", "Settings")
+    },
     "JobOptions": {"min_signal_cases": unless_small("min_signal_cases"), "exception": exceptions},
     # Signals and alerts
     "Signal": {

@@ -182,6 +182,7 @@ class Cluster(Shaped, Base):
     significant: Mapped[bool]
     """By its run's rules."""
     detector: Mapped[str] = mapped_column(server_default="zones")
+    rule: Mapped[str | None]
     subgroup: Mapped[dict[str, Any]] = mapped_column(server_default="{}")
     regions: Mapped[list[str]]
     core: Mapped[list[str]]

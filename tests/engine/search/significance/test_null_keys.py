@@ -54,6 +54,7 @@ CHANGES = {
     "max_periods": 2,
     "interval_days": 7,
     "history": 0,
+    "rule": "any case",
     "adjust": [],
     "adjust_weekday": ({"model": "permutation"}, True),
     "adjust_trend": True,
