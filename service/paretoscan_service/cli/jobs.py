@@ -10,7 +10,7 @@ from paretoscan.models.settings import Settings
 from paretoscan.results.records import by_threshold
 from paretoscan.surveillance.recipes import described
 from paretoscan.terms.errors import InputError, counted, flag, listed
-from paretoscan_service.cli import backtest, satscan
+from paretoscan_service.cli import backtest, review, satscan
 from paretoscan_service.cli.flags import flags
 from paretoscan_service.cli.printing import Format, FormatFlag, OutputFlag, ReportFlag
 from paretoscan_service.cli.remote import (
@@ -149,6 +149,7 @@ def run(
 
 
 app.command()(backtest.backtest)
+app.command()(review.explain)
 
 
 @app.command()

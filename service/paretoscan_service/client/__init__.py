@@ -22,6 +22,7 @@ from paretoscan_service.v1.declarations_pb2_grpc import DeclarationServiceStub
 from paretoscan_service.v1.files_pb2 import RowErrors
 from paretoscan_service.v1.jobs_pb2_grpc import JobServiceStub
 from paretoscan_service.v1.maps_pb2_grpc import MapServiceStub
+from paretoscan_service.v1.review_pb2_grpc import ReviewServiceStub
 from paretoscan_service.v1.runs_pb2_grpc import RunServiceStub
 from paretoscan_service.v1.signals_pb2_grpc import SignalServiceStub
 from paretoscan_service.v1.status_pb2_grpc import StatusServiceStub
@@ -65,6 +66,7 @@ class Client:
         self.runs = RunServiceStub(self.channel)
         self.signals = SignalServiceStub(self.channel)
         self.cases = CaseServiceStub(self.channel)
+        self.review = ReviewServiceStub(self.channel)
         self.declarations = DeclarationServiceStub(self.channel)
         self.access = AccessServiceStub(self.channel)
         self.status = StatusServiceStub(self.channel)

@@ -11,7 +11,7 @@ import numpy as np
 from paretoscan.inputs.texts.cells import Cells, joined
 from paretoscan.inputs.texts.checks import Checks
 from paretoscan.inputs.texts.headings import fold
-from paretoscan.terms.errors import counted
+from paretoscan.terms.errors import InputError, counted, listed
 
 UNKNOWN, AMBIGUOUS = -1, -2
 
@@ -90,6 +90,14 @@ class Regions:
         if both := _CODE_AND_NAME.fullmatch(text):
             return self.find(both[1] or both[2])[0], "by the code beside the name"
         return UNKNOWN, ""
+
+    def named(self, texts: Iterable[str]) -> list[str]:
+        """The ids of the regions that a person typed, each once."""
+        found = {text: self.find(text.strip())[0] for text in texts}
+        if unknown := [text for text, position in found.items() if position < 0]:
+            wrong = listed(text[:80] for text in unknown)
+            raise InputError(f"No single region of the map fits {wrong}. {self._near(unknown[:5])}")
+        return [self.ids[position] for position in dict.fromkeys(found.values())]
 
     def has(self, text: str) -> bool:
         return self.find(text)[0] != UNKNOWN

@@ -11,6 +11,7 @@ from paretoscan import Settings
 from paretoscan.models import model_of
 from paretoscan.models.study.expectation import Study
 from paretoscan.models.study.strata import left_whole
+from paretoscan.models.study.tidy import Rows, tidy
 from paretoscan.models.study.unreported import may_mark
 from paretoscan.results.records import Threshold
 from paretoscan.scanning.history.past import PastScan, past_key
@@ -71,13 +72,15 @@ class Scan:
             self._content, settings, workers=runtime.workers, scheduler=runtime.scheduler, nulls=nulls
         )
 
-    def run(self) -> Scanned:
+    def run(self, edit: Callable[[Rows], Rows] | None = None) -> Scanned:
+        """`edit` changes the window's cases, to see what would have been found."""
+        cases = edit(tidy(self._cases, "cases", self._content.area)) if edit else self._cases
         rates = unpinned(self._past.run.shared_rates)
         family = _Family(self._runtime, self._past, self._progress, self._replayed)
         shared = {rate: Learned(one.per_year, family.threshold(one)) for rate, one in rates.items()}
         budget = partial(Budget, self._rules, self._pipeline.settings, shared=shared)
         scanned = self._pipeline.run(
-            self._cases,
+            cases,
             self._progress,
             delivered=self._delivered,
             past=self._past,

@@ -12,7 +12,7 @@ _METHODS: dict[Right, str] = {
         "ListSignalEvents WatchSignals ListAlerts GetStatus DescribeCases ListCounts"
     ),
     "feed": "ImportCounts PullCounts",
-    "respond": "AcknowledgeSignal DismissSignal AnnotateSignal AssignSignal CloseSignal",
+    "respond": "AcknowledgeSignal DismissSignal AnnotateSignal AssignSignal CloseSignal ExplainJob",
     "operate": (
         "AddMap CreateStream UpdateStream WithdrawImport CreateJob UpdateJob Apply BacktestJob RunJob "
         "RepeatRun CancelRun ExcludeSignal SendTestAlert "
@@ -32,6 +32,7 @@ WHEN_LIMITED = {
     **dict.fromkeys(["GetSignal", "ListSignals", "ListSignalEvents", "WatchSignals"], True),
     **dict.fromkeys(["AcknowledgeSignal", "DismissSignal", "AnnotateSignal", "AssignSignal"], True),
     **dict.fromkeys(["CloseSignal", "ListCases", "DescribeCases"], True),
+    "ExplainJob": True,  # It scans the whole map, and cuts what it tells.
     **dict.fromkeys(["ListImports", "ListSetAsideRows", "MendRows"], False),  # They tell of whole files.
 }
 """Whether a token that is limited to regions or streams may call it. One that is not listed is refused.

@@ -9,6 +9,7 @@ from paretoscan_service.server.api.declarations import Declarations
 from paretoscan_service.server.api.handlers import Handlers
 from paretoscan_service.server.api.jobs import Jobs
 from paretoscan_service.server.api.maps import Maps
+from paretoscan_service.server.api.review import Review
 from paretoscan_service.server.api.runs import Runs
 from paretoscan_service.server.api.signals import Signals
 from paretoscan_service.server.api.status import Status
@@ -19,6 +20,7 @@ from paretoscan_service.v1 import (
     declarations_pb2_grpc,
     jobs_pb2_grpc,
     maps_pb2_grpc,
+    review_pb2_grpc,
     runs_pb2_grpc,
     signals_pb2_grpc,
     status_pb2_grpc,
@@ -32,6 +34,7 @@ SERVICERS: dict[str, tuple[type[Handlers], Callable[[Any, Any], None]]] = {
     "paretoscan.v1.RunService": (Runs, runs_pb2_grpc.add_RunServiceServicer_to_server),
     "paretoscan.v1.SignalService": (Signals, signals_pb2_grpc.add_SignalServiceServicer_to_server),
     "paretoscan.v1.CaseService": (Cases, cases_pb2_grpc.add_CaseServiceServicer_to_server),
+    "paretoscan.v1.ReviewService": (Review, review_pb2_grpc.add_ReviewServiceServicer_to_server),
     "paretoscan.v1.DeclarationService": (
         Declarations,
         declarations_pb2_grpc.add_DeclarationServiceServicer_to_server,

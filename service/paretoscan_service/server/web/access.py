@@ -31,6 +31,7 @@ RIGHTS: dict[str, Right | None] = {
     "cases.of_signal": "cases",
     "cases.of_cluster": "cases",
     "signals.respond": "respond",
+    "review.explain": "respond",
     "runs.rescan": "operate",
     "runs.cancel": "operate",
     **dict.fromkeys(["jobs.job_list", "jobs.job", "streams.stream_list", "streams.stream"], "view"),
@@ -50,6 +51,7 @@ WHEN_LIMITED = {
     **dict.fromkeys(["signals.signal_list", "signals.signal", "signals.respond"], True),
     **dict.fromkeys(["runs.run_list", "runs.run", "runs.progress", "runs.run_report"], True),
     **dict.fromkeys(["jobs.job_list", "jobs.job", "cases.of_signal", "cases.of_cluster"], True),
+    "review.explain": True,
     "monitoring.metrics": False,
 }
 """Whether a token that is limited to regions or streams may open it, as in `api.rights`."""
@@ -142,7 +144,7 @@ def sign_in() -> ResponseReturnValue:
     tokens.identify(g.runtime, secret)
     cookie = secret and tokens.sign_in(g.runtime, secret)
     is_ours = target.isprintable() and target.startswith(
-        ("/?", "/signals", "/runs", "/jobs", "/streams", "/setup")
+        ("/?", "/signals", "/runs", "/jobs", "/streams", "/setup", "/explain", "/bulletin")
     )
     response = _signed_out(target if is_ours else url_for("today.page"))
     if cookie:

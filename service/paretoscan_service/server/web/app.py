@@ -36,6 +36,7 @@ from paretoscan_service.server.web import access, forms, guards
 from paretoscan_service.server.web.cases import cases
 from paretoscan_service.server.web.jobs import jobs
 from paretoscan_service.server.web.monitoring import monitoring
+from paretoscan_service.server.web.review import review
 from paretoscan_service.server.web.runs import pages
 from paretoscan_service.server.web.setup import setup
 from paretoscan_service.server.web.signals import signals
@@ -53,10 +54,10 @@ log = logging.getLogger(__name__)
 
 _LARGEST_FORM = 2**18
 _STYLE = report.STYLE + Markup().join(
-    asset("paretoscan_service.server.web", f"{name}.css") for name in ("pictures", "console")
+    asset("paretoscan_service.server.web", f"{name}.css") for name in ("pictures", "console", "review")
 )
 _SCRIPT = report.SCRIPT + Markup().join(
-    asset("paretoscan_service.server.web", f"{name}.js") for name in ("maps", "setup", "console")
+    asset("paretoscan_service.server.web", f"{name}.js") for name in ("maps", "setup", "console", "review")
 )
 _POLICY = report.content_policy(_STYLE, _SCRIPT)
 _REFUSALS = {
@@ -118,7 +119,7 @@ def create_app(runtime: Runtime, hosts: Collection[str] = (), guard: Guard | Non
     def protect(response: Response) -> Response:
         return guards.protect(response, g.get("policy", policy))
 
-    for blueprint in (today, signals, pages, jobs, streams, setup, cases, monitoring, access.access):
+    for blueprint in (today, signals, pages, jobs, streams, setup, cases, review, monitoring, access.access):
         app.register_blueprint(blueprint)
     app.register_blueprint(serving.blueprint(gateway, access.offered_secret))
     app.register_error_handler(Exception, _refusal)

@@ -40,7 +40,7 @@ SECRETS += ["measles-(?!A1|C3)[A-F]", "mumps-[A-F]"]
 NAMES = {
     **dict.fromkeys(["id", "signal_id", "run_id", "number"], (1, 2, 3, 4)),
     "name": ("grid", "all", "nightly.measles", "nightly.mumps"),
-    "job": ("nightly", "nightly.mumps"),
+    "job": ("nightly", "nightly.mumps", "nightly.measles"),
     "stream": ("all", "all.measles", "all.mumps"),
     "map": ("grid",),
 }
@@ -98,6 +98,7 @@ def answers(client, method):
     kind, answer = map(message_factory.GetMessageClass, (method.input_type, method.output_type))
     fields = method.input_type.fields_by_name
     extras = {name: value for name, value in {"note": "Seen", "outcome": 1}.items() if name in fields}
+    extras |= {"regions": ["C3"]} if method.name == "ExplainJob" else {}
     named = [{name: value} for name in NAMES if name in fields for value in NAMES[name]]
     call = client.channel.unary_stream(f"/{method.containing_service.full_name}/{method.name}")
     for values in [{}, *named] if rights.WHEN_LIMITED.get(method.name) else [{}]:
