@@ -20,7 +20,7 @@ GROUPS = {
     "When it runs": ("schedule", "timezone"),
     "Whom it tells": ("notify", "digest", "digest_hour", "heartbeat"),
     "Its threshold": THRESHOLDS,
-    "Its rules": tuple(name for name in SignalRules.model_fields if name not in THRESHOLDS),
+    "Its rules": ("rule", *(name for name in SignalRules.model_fields if name not in THRESHOLDS)),
 }
 """The options and settings that a job's page edits."""
 DAYS = {"": "Only on demand", "*": "Every day", "1-5": "Monday to Friday"} | {
@@ -39,6 +39,7 @@ _LABELS = {
     "digest": "Digest addresses",
     "signals_per_year": "Signals a year",
     "watch_per_year": "Watched a year",
+    "rule": "Fixed rules",
     "threshold": "Largest p-value",
     "min_score": "Least score",
     "min_recurrence_days": "Least recurrence in days",

@@ -81,6 +81,7 @@ def test_a_job_is_backtested_started_and_changed_and_nothing_typed_is_lost(site,
         assert options(site) == wanted | {"threshold": 0.01, "notify": [address]}
 
         page.get_by_label("Fewest cases").fill("3")
+        page.get_by_label("Fixed rules").fill("2 cases in 3 days\nany case")
         page.get_by_label("Alert addresses").fill(f"{address}\n{address}/2")
         site.cli("jobs", "update", "nightly", "--paused", "--schedule", "15 7 1 * *")
         before = options(site)
@@ -98,6 +99,7 @@ def test_a_job_is_backtested_started_and_changed_and_nothing_typed_is_lost(site,
     del before["threshold"]
     changed = {"notify": [address, f"{address}/2"], "min_signal_cases": 3, "signals_per_year": 4}
     assert options(site) == before | changed
+    assert site.sql("SELECT settings->'rule' FROM jobs") == [(["2 cases in 3 days", "any case"],)]
 
 
 def test_a_stale_start_neither_resumes_a_job_nor_overwrites_its_schedule(site):
@@ -120,7 +122,13 @@ def test_a_stale_start_neither_resumes_a_job_nor_overwrites_its_schedule(site):
 def test_a_members_page_makes_exceptions_and_an_operator_changes_all_but_addresses(site):
     site.add_grid(split_by="disease")
     site.deliver("region,date,cases,disease\nA1,2026-03-01,1,Q fever\nA1,2026-03-01,1,mumps\n")
-    site.add_job(end_after=2, notify="json://${HOST}/", exception="Q fever:min-signal-cases=3")
+    site.add_job(
+        window=14,
+        time="prospective",
+        end_after=2,
+        notify="json://${HOST}/",
+        exception="Q fever:min-signal-cases=3",
+    )
     console, path = Console(site.runtime), "/jobs/nightly.q-fever"
     with site.database.transaction() as session:
         console.http.set_cookie("paretoscan_token", create_token(session, "ann", "operator", site.now)[1])
@@ -129,5 +137,8 @@ def test_a_members_page_makes_exceptions_and_an_operator_changes_all_but_address
     assert (own["min_signal_cases"], own["whole_map"], "end_after" in own) == (5, False, False)
     assert options(site, "nightly.mumps")["end_after"] == 2
     assert "needs the role admin" in console.send(path, path, 403, action="save", notify="").text
-    console.send(path, path, action="save", min_signal_cases="", end_after="2", whole_map="")
+    assert "“Fixed rules” cannot be" in console.send(path, path, 400, action="save", rule="some").text
+    console.send(path, path, action="save", rule="any case")
+    assert site.sql("SELECT name FROM jobs WHERE settings ? 'rule'") == [("nightly.q-fever",)]
+    console.send(path, path, action="save", min_signal_cases="", end_after="2", whole_map="", rule="")
     assert options(site)["exception"] == {}
