@@ -25,6 +25,18 @@ _CONTROLS |= {"--date": "date", "--from": "first_date", "--to": "last_date"}
 _CONTROLS |= {flag(name): name for name in ("population", "population_field")}
 # Quoted text is a user's own, and a scan's dates have no control beside a reading.
 _FLAG = re.compile(r'"[^"\n]*"|(?<!scan with )(?<![\w-])--(no-)?([a-z]+(?:-[a-z]+)*)')
+_LABELS = {
+    "timezone": "Time zone",
+    "notify": "Alert addresses",
+    "digest": "Digest addresses",
+    "signals_per_year": "Signals a year",
+    "watch_per_year": "Watched a year",
+    "rule": "Fixed rules",
+    "threshold": "Largest p-value",
+    "min_score": "Least score",
+    "min_recurrence_days": "Least recurrence in days",
+    "min_signal_cases": "Fewest cases",
+}
 
 
 class Input(NamedTuple):
@@ -42,7 +54,7 @@ def inputs(options: type[Options], names: Collection[str], understood: Mapping[s
     return [
         Input(
             name,
-            _label(name),
+            label(name),
             by_controls(field.description or ""),
             _choices(field.annotation),
             as_text(name, understood.get(name)),
@@ -51,8 +63,8 @@ def inputs(options: type[Options], names: Collection[str], understood: Mapping[s
     ]
 
 
-def _label(name: str) -> str:
-    words = name.replace("_", " ").capitalize()
+def label(name: str) -> str:
+    words = _LABELS.get(name) or name.replace("_", " ").capitalize()
     return words.replace("Xy ", "X and Y ").replace("Crs", "Coordinate system").replace(" crs", " system")
 
 
@@ -61,7 +73,7 @@ def by_controls(message: str) -> str:
 
     def control(found: re.Match[str]) -> str:
         name = _CONTROLS.get(f"--{found[2]}")
-        return f"“{_label(name)}”{' as no' * bool(found[1])}" if name else found[0]
+        return f"“{label(name)}”{' as no' * bool(found[1])}" if name else found[0]
 
     return _FLAG.sub(control, str(message))
 

@@ -9,7 +9,7 @@ from flask import request
 
 from paretoscan import Settings
 from paretoscan.surveillance.rules import SignalRules
-from paretoscan.terms.errors import InputError, flag
+from paretoscan.terms.errors import InputError
 from paretoscan_service.definitions.errors import StateError
 from paretoscan_service.definitions.options import JobOptions
 from paretoscan_service.server.web import forms
@@ -33,18 +33,6 @@ DAYS = {"": "Only on demand", "*": "Every day", "1-5": "Monday to Friday"} | {
 _NAMES = [name for names in GROUPS.values() for name in names]
 _UNWATCHED = ("exception", "exclude", "exclude_baseline")
 """Runs change these, and no form overwrites them."""
-_LABELS = {
-    "timezone": "Time zone",
-    "notify": "Alert addresses",
-    "digest": "Digest addresses",
-    "signals_per_year": "Signals a year",
-    "watch_per_year": "Watched a year",
-    "rule": "Fixed rules",
-    "threshold": "Largest p-value",
-    "min_score": "Least score",
-    "min_recurrence_days": "Least recurrence in days",
-    "min_signal_cases": "Fewest cases",
-}
 
 
 class Field(NamedTuple):
@@ -74,7 +62,9 @@ def state_of(job: Job) -> dict[str, Any]:
 def refuse_stale(job: Job) -> None:
     seen, now = _seen(job), state_of(job)
     if changed := sorted(name for name in {*seen, *now} if seen.get(name) != now.get(name)):
-        news = [f"{_label(name)} is now {_text(now.get(name), ', ') or 'the default'}" for name in changed]
+        news = [
+            f"{forms.label(name)} is now {_text(now.get(name), ', ') or 'the default'}" for name in changed
+        ]
         raise StateError(
             f"Nothing was changed, because the job changed after this page was opened: {'; '.join(news)}. "
             "The page now shows that, with what you entered. Check it, and send it again."
@@ -86,11 +76,9 @@ def form_of(job: Job, error: str = "", without: str = "") -> JobForm:
     before, texts = _texts(_seen(job)), _texts(state_of(job))
     if error:
         texts |= {name: text for name, text in _typed(without).items() if text != before[name]}
-    named = set(re.findall(r"--[a-z-]+", error))
-    for name in _NAMES:
-        error = re.sub(rf"{flag(name)}(?![\w-])", f"“{_label(name)}”", error)
-    fields = {name: _field(name, texts[name], flag(name) in named) for name in _NAMES}
-    return JobForm(fields, texts["days"], texts["clock"], json.dumps(state_of(job)), error)
+    named = forms.named_in(error)
+    fields = {name: _field(name, texts[name], name in named) for name in _NAMES}
+    return JobForm(fields, texts["days"], texts["clock"], json.dumps(state_of(job)), forms.by_controls(error))
 
 
 def changes(job: Job, without: str = "") -> dict[str, Any]:
@@ -156,11 +144,7 @@ def _is_several(name: str) -> bool:
     return get_origin(_group(name).model_fields[name].annotation) is tuple
 
 
-def _label(name: str) -> str:
-    return _LABELS.get(name) or name.replace("_", " ").capitalize()
-
-
 def _field(name: str, value: str, at_fault: bool) -> Field:
     (plain,) = forms.inputs(_group(name), [name])
     default = "" if name in THRESHOLDS else _text(_group(name).model_fields[name].default, "")
-    return Field(name, _label(name), plain.hint, plain.choices, _is_several(name), default, value, at_fault)
+    return Field(name, plain.label, plain.hint, plain.choices, _is_several(name), default, value, at_fault)

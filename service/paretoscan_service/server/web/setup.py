@@ -163,8 +163,10 @@ def _counts_page(seen: Seen) -> str:
     fields += forms.inputs(StreamOptions, _STREAM, seen.understood) + forms.inputs(Days, Days.model_fields)
     is_first = (*COLUMNS, "period").__contains__
     with transaction() as session:
+        known = every(lambda paging: streams.list_streams(session, paging))
         return render_template(
             "setup_counts.html",
+            taken=[name for one in known for name in (one.name, *one.members)],
             map=versions.get_map(session, request.args.get("map", "")),
             seen=seen,
             first=[one for one in fields if is_first(one.name)],

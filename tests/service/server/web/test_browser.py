@@ -306,7 +306,13 @@ def test_new_user_goes_from_files_to_a_scheduled_job_and_exports_it(live, browse
         page.get_by_role("link", name="Today").click()
         expect(page.locator(".rows")).to_contain_text("flu: Region C3")
 
-        page.get_by_role("link", name="Set up").click()
+        for path, file, free in [
+            ("setup/counts?map=districts-2026", "flu.csv", "flu-2"),
+            ("setup", "Districts 2026.geojson", "districts-2026-2"),
+        ]:
+            page.goto(url + path)
+            page.locator("#file").set_input_files(tmp_path / file)
+            expect(page.locator("#name")).to_have_value(free)
         with page.expect_download() as download:
             page.get_by_role("link", name="Everything").click()
         zipfile.ZipFile(download.value.path()).extractall(tmp_path / "exported")

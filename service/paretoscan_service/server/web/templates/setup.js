@@ -25,8 +25,13 @@ for (const form of document.querySelectorAll("form[data-keeps-files]")) {
     else if (target.name !== "answer") for (const answer of form.querySelectorAll("[name=answer]")) answer.checked = false;
   });
   form.querySelector("#file").addEventListener("change", (event) => {
-    const stem = event.target.files[0]?.name.split(".")[0] ?? "";
-    if (form.elements.name) form.elements.name.value ||= stem.toLowerCase().replace(/[^\p{L}\p{N}]+/gu, "-").replace(/^-|-$/g, "").slice(0, 63);
+    const field = form.elements.name;
+    if (!field || field.value) return;
+    const file = event.target.files[0]?.name.split(".")[0] ?? "";
+    const stem = file.toLowerCase().replace(/[^\p{L}\p{N}]+/gu, "-").replace(/^-|-$/g, "").slice(0, 59);
+    const taken = new Set(field.dataset.taken.split(" "));
+    field.value = stem;
+    for (let number = 2; stem && taken.has(field.value); number++) field.value = `${stem}-${number}`;
   });
   form.addEventListener("submit", async (event) => {
     event.preventDefault();
