@@ -19,6 +19,9 @@ _POLL_SECONDS = 0.02
 _CONNECT_SECONDS = 10
 _SECONDS_WITHOUT_WORKERS = 300
 """Long enough for a cluster that starts its workers on demand."""
+_SECONDS_WITHOUT_ANSWER = 60
+_SECONDS_WITHOUT_CHUNK = 2 * 3600
+"""With 999 replicates, a scan whose chunks would take an hour and a half is refused as too slow."""
 
 # Closing a client that has lost its scheduler logs a traceback without a message. Our error says it all.
 logging.getLogger("distributed.client").addFilter(lambda record: bool(record.getMessage()))
@@ -71,6 +74,8 @@ class Workers:
                 yield from _gather(client, replace(method.problem, threads=1), total, chunks, tick)
         except CancelledError:
             raise SchedulerError(f"The Dask scheduler at {self.scheduler} was lost.") from None
+        except TimeoutError:
+            raise SchedulerError(f"The Dask cluster at {self.scheduler} has stopped answering.") from None
         except (OSError, distributed.KilledWorker) as error:
             raise SchedulerError(f"The Dask cluster at {self.scheduler} failed: {error}") from None
 
@@ -93,16 +98,22 @@ def _gather(
     # A task, not scattered data: the scheduler can then make it again when a worker dies.
     method = submit(make_method, problem)
     running = {submit(sample_null, method, total, range(chunk, chunk + 1)): chunk for chunk in chunks}
-    manned = time.monotonic()
+    manned = advanced = time.monotonic()
     while running:
         tick()
         time.sleep(_POLL_SECONDS)  # distributed.wait would need a process-wide default client
         for future in [future for future in running if future.done()]:
-            yield running.pop(future), future.result()[0]
-        if time.monotonic() - manned > 1 and client.nthreads():
+            yield running.pop(future), future.result(_SECONDS_WITHOUT_ANSWER)[0]
+            advanced = time.monotonic()
+        if time.monotonic() - manned > 1 and client.nthreads(callback_timeout=_SECONDS_WITHOUT_ANSWER):
             manned = time.monotonic()
         if time.monotonic() - manned > _SECONDS_WITHOUT_WORKERS:
-            raise TimeoutError(f"it has had no worker for {_SECONDS_WITHOUT_WORKERS} seconds.")
+            raise OSError(f"it has had no worker for {_SECONDS_WITHOUT_WORKERS} seconds.")
+        if time.monotonic() - advanced > _SECONDS_WITHOUT_CHUNK:
+            raise OSError(
+                f"it has finished no replicates for {_SECONDS_WITHOUT_CHUNK / 3600:g} hours. Its workers "
+                "may be stuck, paused for lack of memory, or busy with other work."
+            )
 
 
 def _in_version(version: str, work: Callable[..., Any], *arguments: Any) -> Any:

@@ -1,3 +1,4 @@
+import asyncio
 import os
 import pickle
 import signal
@@ -96,3 +97,18 @@ def test_a_scheduler_that_does_not_answer_is_named(monkeypatch):
         address = f"tcp://127.0.0.1:{closed.getsockname()[1]}"
         with pytest.raises(paretoscan.InputError, match=f"No Dask scheduler answers at {address}"):
             paretoscan.scan(area, toys.column(area, 1), toys.column(area, 1), scheduler=address)
+
+
+@pytest.mark.parametrize(
+    ("limit", "reason"), [("CHUNK", "finished no replicates"), ("ANSWER", "has stopped answering")]
+)
+def test_a_cluster_that_is_stuck_is_not_awaited_for_ever(monkeypatch, limit, reason):
+    async def never(**_):
+        await asyncio.Event().wait()
+
+    monkeypatch.setattr(f"paretoscan.search.significance.workers._SECONDS_WITHOUT_{limit}", 0.2)
+    area = toys.squares(2, 2)
+    with distributed.LocalCluster(n_workers=0, **LOOPBACK) as stuck:
+        stuck.scheduler.handlers["ncores"] = never if limit == "ANSWER" else lambda **_: {"worker": 1}
+        with pytest.raises(paretoscan.InputError, match=reason):
+            paretoscan.scan(area, *[toys.column(area, 1)] * 2, scheduler=stuck.scheduler_address)
