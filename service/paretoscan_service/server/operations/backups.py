@@ -2,9 +2,12 @@
 
 import os
 import re
+import shutil
 import subprocess
 import tempfile
+from contextlib import suppress
 from pathlib import Path
+from typing import IO
 
 from psycopg.conninfo import make_conninfo
 from sqlalchemy import text
@@ -26,6 +29,9 @@ _TABLES = text("""
     ORDER BY relname
 """)
 """Those that belong to no extension. The database is asked, because it may be from another release."""
+_POSTGIS_SCHEMA = text("SELECT extnamespace::regnamespace::text FROM pg_extension WHERE extname = 'postgis'")
+_GEOMETRY_COLUMN = re.compile(rb"^( {4}\w+ ).+?(\.geometry\b)")
+_LONGEST_REASON = 2000
 
 
 def back_up(database: Database, file: Path) -> None:
@@ -42,7 +48,7 @@ def back_up(database: Database, file: Path) -> None:
         with tempfile.TemporaryDirectory(dir=file.parent, prefix=".paretoscan-") as folder:
             draft = Path(folder, "backup")
             draft.touch(0o600)
-            _run("pg_dump", database, "--format=custom", f"--file={draft}", *chosen)
+            _call(*_connected("pg_dump", database, "--format=custom", f"--file={draft}", *chosen))
             draft.replace(file)
     except OSError as error:
         raise InputError(f"{file} cannot be written: {error.strerror}.") from None
@@ -65,13 +71,42 @@ def restore(database: Database, file: Path) -> None:
                 "new --data-dir or --database, before any daemon starts on it."
             )
         require_create(session)
-        _check_schema(session, _call("pg_restore", database, {}, "--list", str(file.absolute())))
+        _check_schema(session, _call(_command("pg_restore", database, "--list", str(file.absolute()))))
         enable_postgis(session)
     with database.transaction() as session:
         lock_until_commit(session, "migration")  # A daemon that starts now waits.
-        options = ("--single-transaction", "--no-owner", "--no-privileges")
-        _run("pg_restore", database, *options, str(file.absolute()))
+        _load(database, file, session.scalars(_POSTGIS_SCHEMA).one())
     migrate(database)
+
+
+def _load(database: Database, file: Path, postgis: str) -> None:
+    """The backup goes to psql as SQL. Its COMMIT comes last, so one that is cut short changes nothing."""
+    options = ("--single-transaction", "--no-owner", "--no-privileges", "--file=-", str(file.absolute()))
+    psql, environment = _connected("psql", database, "--no-psqlrc", "--quiet", "--set=ON_ERROR_STOP=1")
+    pipe = subprocess.PIPE
+    with tempfile.TemporaryFile() as said:
+        with (
+            suppress(BrokenPipeError),  # psql has stopped, and has said why.
+            subprocess.Popen(_command("pg_restore", database, *options), stdout=pipe, stderr=said) as reader,
+            subprocess.Popen(
+                psql, env=environment, stdin=pipe, stdout=subprocess.DEVNULL, stderr=said
+            ) as writer,
+        ):
+            assert reader.stdout
+            assert writer.stdin
+            _copy_script(reader.stdout, writer.stdin, postgis)
+        if any([reader.wait(), writer.wait()]):
+            said.seek(0)
+            raise _failure("Restoring", said.read().decode(errors="replace"))
+
+
+def _copy_script(script: IO[bytes], target: IO[bytes], postgis: str) -> None:
+    """Columns name the schema that PostGIS had at the source. The data, which follow them, pass unchanged."""
+    for line in script:
+        target.write(_GEOMETRY_COLUMN.sub(lambda found: found[1] + postgis.encode() + found[2], line))
+        if line.startswith(b"COPY "):
+            break
+    shutil.copyfileobj(script, target)
 
 
 def _check_schema(session: Session, contents: str) -> None:
@@ -95,19 +130,28 @@ def _is_backup(file: Path) -> bool:
         return opened.read(len(_MARK)) == _MARK
 
 
-def _run(name: str, database: Database, *arguments: str) -> None:
-    """The password goes in the environment, where other users cannot read it."""
+def _command(name: str, database: Database, *arguments: str) -> list[str]:
+    version = database.engine.dialect.server_version_info
+    assert version
+    return [str(client_program(name, int(version[0]))), *arguments]
+
+
+def _connected(name: str, database: Database, *arguments: str) -> tuple[list[str], dict[str, str]]:
+    """A command and its environment. The password goes in that, where other users cannot read it."""
     _, parameters = database.engine.dialect.create_connect_args(database.url)
     given = {key: value for key, value in parameters.items() if key != "context"}
     password = {"PGPASSWORD": given.pop("password")} if "password" in given else {}
-    _call(name, database, password, "--no-password", f"--dbname={make_conninfo(**given)}", *arguments)
+    address = f"--dbname={make_conninfo(**given)}"
+    return _command(name, database, "--no-password", address, *arguments), os.environ | password
 
 
-def _call(name: str, database: Database, environment: dict[str, str], *arguments: str) -> str:
-    version = database.engine.dialect.server_version_info
-    assert version
-    command = [str(client_program(name, int(version[0]))), *arguments]
-    ended = subprocess.run(command, env=os.environ | environment, capture_output=True, text=True)
+def _call(command: list[str], environment: dict[str, str] | None = None) -> str:
+    ended = subprocess.run(command, env=environment, capture_output=True, text=True)
     if ended.returncode:
-        raise StateError(f"{name} failed, and nothing was changed:\n{ended.stderr.strip()[-1000:]}")
+        raise _failure(Path(command[0]).name, ended.stderr)
     return ended.stdout
+
+
+def _failure(what: str, said: str) -> StateError:
+    """The reason comes first, and then the whole statement that failed."""
+    return StateError(f"{what} failed, and nothing was changed:\n{said.strip()[:_LONGEST_REASON]}")
