@@ -1,7 +1,10 @@
 # The daemon with PostGIS. docs/operations.md tells how to start it.
 services:
   database:
-    image: postgis/postgis:15-3.4
+    build:
+      context: .
+      dockerfile: Dockerfile.database
+    command: [postgres, -c, wal_recycle=off] # A recycled file of the log would keep erased ids.
     environment:
       POSTGRES_DB: paretoscan
       POSTGRES_USER: paretoscan

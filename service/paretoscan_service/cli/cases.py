@@ -78,8 +78,13 @@ def erase(
     request = pb.EraseCasesRequest(
         stream=name, case_ids=case_ids, older_than_days=older_than_days, validate_only=dry_run
     )
-    erased = counted(client.cases.EraseCases(request).erased, "case")
+    response = client.cases.EraseCases(request)
+    erased = counted(response.erased, "case")
     print(f"{'Would erase' if dry_run else 'Erased'} the details of {erased}. The counts stay as they are.")
+    if not dry_run:
+        print(
+            *response.remains, "Backups, replicas and the files that were delivered keep the ids.", sep="\n"
+        )
 
 
 @remote

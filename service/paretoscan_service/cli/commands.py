@@ -20,6 +20,7 @@ _COMMANDS = {
     "audit": ("access.audit", "List who changed or triggered what."),
     "backup": ("databases.backup", "Write the database to one file."),
     "restore": ("databases.restore", "Fill a new database from a backup."),
+    "prune": ("databases.prune", "Drop the results of old runs that raised nothing."),
     "maps": ("maps.app", "Add and list the daemon's maps."),
     "streams": ("streams.app", "Define streams of counts, and import into them."),
     "jobs": ("jobs.app", "Define jobs, run them and backtest them."),

@@ -29,6 +29,17 @@ DataDirFlag = Annotated[
         help="The folder of a private PostgreSQL instead. By default your data folder.",
     ),
 ]
+KeepDaysFlag = Annotated[
+    int | None,
+    typer.Option(
+        "--keep-days",
+        envvar="PARETOSCAN_KEEP_DAYS",
+        metavar="N",
+        min=1,
+        max=36525,
+        help="Drop the results of runs that raised nothing after N days.",
+    ),
+]
 
 
 def private_folder(database: str | None, data_dir: Path | None) -> Path | None:
@@ -75,3 +86,22 @@ def restore(file: Path, database: DatabaseFlag = None, data_dir: DataDirFlag = N
     with opened(database, data_dir) as store:
         backups.restore(store, file)
     print(f"Restored {file}. Start the daemon on this database.")
+
+
+def prune(
+    keep_days: KeepDaysFlag = None,
+    dry_run: Annotated[bool, typer.Option("--dry-run", help="Only count what would be dropped.")] = False,
+    database: DatabaseFlag = None,
+    data_dir: DataDirFlag = None,
+) -> None:
+    """Drop the results of old runs that raised nothing, and unused history. The daemon may be running."""
+    from paretoscan_service.definitions import clock
+    from paretoscan_service.server.operations import retention
+    from paretoscan_service.store.migration import require_current_schema
+
+    if keep_days is None:
+        raise InputError("Give --keep-days, such as --keep-days 90. Nothing was dropped.")
+    with opened(database, data_dir, create=False) as store:
+        require_current_schema(store)
+        pruned = retention.prune(store, keep_days, clock.now(), dry_run=dry_run)
+    print(f"{'Would drop' if dry_run else 'Dropped'} {pruned}.")

@@ -15,7 +15,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from paretoscan.terms.errors import InputError
-from paretoscan_service.cli.databases import DatabaseFlag, DataDirFlag, private_folder
+from paretoscan_service.cli.databases import DatabaseFlag, DataDirFlag, KeepDaysFlag, private_folder
 from paretoscan_service.client.connection import DEFAULT_SERVER
 from paretoscan_service.definitions.addresses import Tls, check_exposure, checked_public_url
 from paretoscan_service.definitions.errors import StateError
@@ -80,6 +80,7 @@ def serve(
     null_cache_mib: Annotated[
         int, _flag("null-cache-mib", "Most space for cached nulls, in MiB.", "N", min=1)
     ] = 1024,
+    keep_days: KeepDaysFlag = None,
     log_format: Annotated[
         LogFormat | None, _flag("log-format", "By default text on a terminal, and JSON elsewhere.")
     ] = None,
@@ -113,6 +114,7 @@ def serve(
             workers=workers,
             scheduler=scheduler,
             null_cache_bytes=null_cache_mib * 2**20,
+            keep_days=keep_days,
             require_tokens=require_tokens,
             hide_under=hide_under,
             public_url=public_url,

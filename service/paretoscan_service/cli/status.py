@@ -56,8 +56,21 @@ def _print_summary(found: Values) -> None:
     size, hits = found["null_cache_bytes"] / 2**20, found["null_cache_hits"]
     runs = counted(hits + found["null_cache_misses"], "run")
     print(f"Null cache: {size:,.1f} MiB, reused by {hits:,} of {runs}.")
+    if found["database_bytes"]:
+        print(_growth(found))
     if outdated := found["outdated_jobs"]:
         print(
             f"\nNot on the recommended model: {listed(outdated)}. To move a job and keep its open signals, "
             f"use `paretoscan jobs update {outdated[0]} --recommended`."
         )
+
+
+def _growth(found: Values) -> str:
+    size, growth, days = found["database_bytes"] / 2**20, found["growth_bytes"] / 2**20, found["growth_days"]
+    grown = f", {growth:+,.1f} MiB in {counted(days, 'day')}" if days else ""
+    kept = (
+        f"for {counted(found['keep_days'], 'day')}"
+        if found["keep_days"]
+        else "for ever (see serve --keep-days)"
+    )
+    return f"Database: {size:,.1f} MiB{grown}. Results that raised nothing are kept {kept}."

@@ -15,6 +15,7 @@ from paretoscan.terms.errors import InputError
 from paretoscan_service.client import case_tables
 from paretoscan_service.client.connection import Connection
 from paretoscan_service.client.messages import to_message, to_values
+from paretoscan_service.definitions.errors import PRUNED
 from paretoscan_service.v1 import cases_pb2, jobs_pb2, maps_pb2, runs_pb2, signals_pb2, streams_pb2
 from paretoscan_service.v1.access_pb2_grpc import AccessServiceStub
 from paretoscan_service.v1.cases_pb2_grpc import CaseServiceStub
@@ -185,7 +186,9 @@ class Client:
             fate = {
                 "failed": f"failed: {run.error}",
                 "cancelled": "was cancelled.",
-                "succeeded": "has a result that is not shown here.",
+                "succeeded": PRUNED.format(id=run.id)
+                if run.pruned
+                else "has a result that is not shown here.",
             }.get(state, f"is still {state}.")
             raise RunFailedError(f"Run {run.id} {fate}")
         result = Result.model_validate(to_values(run.result))

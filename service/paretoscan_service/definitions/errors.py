@@ -2,6 +2,9 @@
 
 from paretoscan.terms.errors import InputError
 
+PRUNED = "raised nothing, and only its summary is kept. `paretoscan runs repeat {id}` makes its result again."
+"""Of a run whose result retention has dropped."""
+
 
 class NotFoundError(InputError):
     """Nothing has that name or number."""

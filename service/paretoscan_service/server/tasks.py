@@ -11,6 +11,8 @@ from paretoscan_service.feeds.inbox import Inboxes
 from paretoscan_service.feeds.pulls import due_pulls, pull_due
 from paretoscan_service.jobs.scanning.slots import queue_due
 from paretoscan_service.server.operations.digests import send_digests
+from paretoscan_service.server.operations.growth import record_size
+from paretoscan_service.server.operations.retention import prune
 from paretoscan_service.store.nulls import evict_nulls
 from paretoscan_service.store.runtime import Runtime
 
@@ -42,6 +44,12 @@ def periodic_tasks(runtime: Runtime) -> list[Task]:
         with database.transaction() as session:
             evict_nulls(session, runtime.null_cache_bytes)
 
+    def keep_small(now: datetime) -> None:
+        with database.transaction() as session:
+            record_size(session, now)
+        if runtime.keep_days:
+            prune(database, runtime.keep_days, now)
+
     return [
         Task("inboxes", 1, inboxes.collect),
         Task("pulls", 1, lambda now: pull_due(database, now)),
@@ -51,4 +59,5 @@ def periodic_tasks(runtime: Runtime) -> list[Task]:
         Task("digests", 20, lambda now: send_digests(runtime, now)),
         Task("heartbeats", 1, lambda now: call_due(database, now)),
         Task("null cache", 30, trim_nulls),
+        Task("retention", 3600, keep_small),
     ]

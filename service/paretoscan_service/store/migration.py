@@ -44,6 +44,13 @@ def migrate(database: Database) -> None:
         command.upgrade(config, "head")
 
 
+def require_current_schema(database: Database) -> None:
+    with database.transaction() as session:
+        refuse_newer_schema(session)
+        if _current_revision(session) != ScriptDirectory.from_config(configuration()).get_current_head():
+            raise StateError("No daemon of this release has used this database yet. Start one first.")
+
+
 def refuse_newer_schema(session: Session) -> None:
     current = _current_revision(session)
     if current is not None and current not in _revisions():

@@ -1,5 +1,7 @@
 """The null cache in the database, shared by all daemons."""
 
+import hashlib
+import logging
 from collections.abc import Callable, Iterable
 from contextlib import AbstractContextManager
 
@@ -12,6 +14,8 @@ from paretoscan_service.definitions.clock import Clock
 from paretoscan_service.store.database import Database, raw_cursor
 from paretoscan_service.store.frozen import living_lock, unlock_if_frozen
 from paretoscan_service.store.tables import Null, NullChunk
+
+log = logging.getLogger(__name__)
 
 DEFAULT_CACHE_BYTES = 2**30
 
@@ -32,13 +36,24 @@ class DatabaseNulls:
             unlock_if_frozen(session)
             session.execute(update(Null).where(Null.digest == key.digest).values(use_time=self._clock()))
             with raw_cursor(session) as cursor:  # In binary, which halves the bytes.
-                chunks = "SELECT number, content FROM null_chunks WHERE digest = %s"
-                return dict(cursor.execute(chunks, [key.digest], binary=True).fetchall())
+                query = "SELECT number, content, checksum FROM null_chunks WHERE digest = %s"
+                rows = cursor.execute(query, [key.digest], binary=True).fetchall()
+            sound = {number: chunk for number, chunk, kept in rows if kept == _checksum(key, number, chunk)}
+            if damaged := [number for number, *_ in rows if number not in sound]:
+                log.warning("A cached null of the map %s was damaged, and is built again", self._map)
+                # The update above has locked the null, so no other daemon has replaced these since.
+                lost = NullChunk.digest == key.digest, NullChunk.number.in_(damaged)
+                session.execute(delete(NullChunk).where(*lost))
+                size = sum(map(len, sound.values()))
+                session.execute(update(Null).where(Null.digest == key.digest).values(size=size))
+        return sound
 
     def save(self, key: NullKey, number: int, chunk: bytes) -> None:
         used = {"use_time": self._clock()}
         null = insert(Null).values(digest=key.digest, map=self._map, total=key.total, parts=key.parts, **used)
-        piece = insert(NullChunk).values(digest=key.digest, number=number, content=chunk)
+        piece = insert(NullChunk).values(
+            digest=key.digest, number=number, content=chunk, checksum=_checksum(key, number, chunk)
+        )
         with self._database.transaction() as session:
             unlock_if_frozen(session)
             session.execute(null.on_conflict_do_update(index_elements=[Null.digest], set_=used))
@@ -54,6 +69,10 @@ class DatabaseNulls:
         recent = select(Null).where(Null.map == self._map).order_by(Null.use_time.desc()).limit(200)
         with self._database.transaction() as session:
             return [NullKey(null.total, null.parts) for null in session.scalars(recent)]
+
+
+def _checksum(key: NullKey, number: int, chunk: bytes) -> bytes:
+    return hashlib.sha256(f"{key.digest} {number} ".encode() + chunk).digest()
 
 
 def evict_nulls(session: Session, most_bytes: int) -> int:

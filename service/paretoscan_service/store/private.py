@@ -44,6 +44,7 @@ class PrivatePostgres:
         self.folder = data_dir.absolute() / "postgres"
         self._log = self.folder.with_name("postgres.log")
         self._settings = {"listen_addresses": "", "port": str(_PORT), **(settings or {})}
+        self._settings["wal_recycle"] = "off"  # A recycled file of the log would keep erased ids.
         self._server: subprocess.Popen[bytes] | None = None
         self._resources = ExitStack()
 

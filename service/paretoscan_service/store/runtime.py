@@ -19,6 +19,8 @@ class Runtime:
     scheduler: str | None = None
     """The address of a Dask scheduler that builds the nulls."""
     null_cache_bytes: int = DEFAULT_CACHE_BYTES
+    keep_days: int | None = None
+    """How long the results of runs that raised nothing are kept. By default for ever."""
     require_tokens: bool = False
     hide_under: int = 0
     """Counts from 1 to just under this are hidden from viewers and in alerts."""

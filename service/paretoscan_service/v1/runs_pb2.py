@@ -27,43 +27,43 @@ from paretoscan_service.v1 import options_pb2 as paretoscan_dot_v1_dot_options__
 from paretoscan_service.v1 import results_pb2 as paretoscan_dot_v1_dot_results__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x18paretoscan/v1/runs.proto\x12\rparetoscan.v1\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x1bparetoscan/v1/options.proto\x1a\x1bparetoscan/v1/results.proto\"\x9b\x07\n\x03Run\x12\n\n\x02id\x18\x01 \x01(\x03\x12\x0b\n\x03job\x18\x02 \x01(\t\x12&\n\x05state\x18\x03 \x01(\x0e\x32\x17.paretoscan.v1.RunState\x12-\n\tslot_time\x18\x04 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\x14\n\x07repeats\x18\x05 \x01(\x03H\x00\x88\x01\x01\x12\x16\n\x0eupdate_signals\x18\x06 \x01(\x08\x12-\n\x08settings\x18\x07 \x01(\x0b\x32\x1b.paretoscan.v1.ScanSettings\x12\x0b\n\x03map\x18\x08 \x01(\t\x12\x13\n\x0bmap_version\x18\t \x01(\x05\x12\x10\n\x08revision\x18\n \x01(\x05\x12-\n\tdata_time\x18\x0b \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\r\n\x05stale\x18\x0c \x01(\x08\x12\x10\n\x08\x61ttempts\x18\r \x01(\x05\x12\x0c\n\x04\x64one\x18\x0e \x01(\x03\x12\r\n\x05total\x18\x0f \x01(\x03\x12\x12\n\x05\x65rror\x18\x10 \x01(\tH\x01\x88\x01\x01\x12/\n\x0b\x63reate_time\x18\x11 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12.\n\nstart_time\x18\x12 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12,\n\x08\x65nd_time\x18\x13 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\x17\n\nstart_date\x18\x14 \x01(\tH\x02\x88\x01\x01\x12\x15\n\x08\x65nd_date\x18\x15 \x01(\tH\x03\x88\x01\x01\x12\x18\n\x0btotal_cases\x18\x16 \x01(\x03H\x04\x88\x01\x01\x12\x18\n\x0bnull_reused\x18\x17 \x01(\x08H\x05\x88\x01\x01\x12\x14\n\x07p_value\x18\x18 \x01(\x01H\x06\x88\x01\x01\x12!\n\x14significant_clusters\x18\x19 \x01(\x05H\x07\x88\x01\x01\x12\x10\n\x08warnings\x18\x1a \x03(\t\x12%\n\x06result\x18\x1b \x01(\x0b\x32\x15.paretoscan.v1.Result\x12\x36\n\x11settings_in_force\x18( \x01(\x0b\x32\x1b.paretoscan.v1.ScanSettingsB\n\n\x08_repeatsB\x08\n\x06_errorB\r\n\x0b_start_dateB\x0b\n\t_end_dateB\x0e\n\x0c_total_casesB\x0e\n\x0c_null_reusedB\n\n\x08_p_valueB\x17\n\x15_significant_clusters\"\x95\x01\n\x07\x43luster\x12\x0e\n\x06run_id\x18\x01 \x01(\x03\x12\x0b\n\x03job\x18\x02 \x01(\t\x12\x0c\n\x04rank\x18\x03 \x01(\x05\x12\x13\n\x0bsignificant\x18\x04 \x01(\x08\x12!\n\x04zone\x18\x05 \x01(\x0b\x32\x13.paretoscan.v1.Zone\x12\x10\n\x08geometry\x18\x06 \x01(\t\x12\x15\n\rother_regions\x18\x07 \x03(\t\"G\n\x0b\x42oundingBox\x12\x0c\n\x04west\x18\x01 \x01(\x01\x12\r\n\x05south\x18\x02 \x01(\x01\x12\x0c\n\x04\x65\x61st\x18\x03 \x01(\x01\x12\r\n\x05north\x18\x04 \x01(\x01\"\xd9\x01\n\rRunJobRequest\x12\x0b\n\x03job\x18\x01 \x01(\t\x12-\n\x08settings\x18\x02 \x01(\x0b\x32\x1b.paretoscan.v1.ScanSettings\x12\x13\n\x06window\x18\x03 \x01(\x05H\x00\x88\x01\x01\x12)\n\x05\x61s_of\x18\x04 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\x16\n\x0eupdate_signals\x18\x05 \x01(\x08\x12\x12\n\nrequest_id\x18\x06 \x01(\t\x12\x15\n\rvalidate_only\x18\x07 \x01(\x08\x42\t\n\x07_window\"a\n\x10RepeatRunRequest\x12\n\n\x02id\x18\x01 \x01(\x03\x12-\n\x08settings\x18\x02 \x01(\x0b\x32\x1b.paretoscan.v1.ScanSettings\x12\x12\n\nrequest_id\x18\x03 \x01(\t\"\x1b\n\rGetRunRequest\x12\n\n\x02id\x18\x01 \x01(\x03\"!\n\x13\x45xportReportRequest\x12\n\n\x02id\x18\x01 \x01(\x03\"$\n\x14\x45xportReportResponse\x12\x0c\n\x04html\x18\x01 \x01(\t\"m\n\x0fListRunsRequest\x12\x0b\n\x03job\x18\x01 \x01(\t\x12&\n\x05state\x18\x02 \x01(\x0e\x32\x17.paretoscan.v1.RunState\x12\x11\n\tpage_size\x18\x03 \x01(\x05\x12\x12\n\npage_token\x18\x04 \x01(\t\"M\n\x10ListRunsResponse\x12 \n\x04runs\x18\x01 \x03(\x0b\x32\x12.paretoscan.v1.Run\x12\x17\n\x0fnext_page_token\x18\x02 \x01(\t\"\x1d\n\x0fWatchRunRequest\x12\n\n\x02id\x18\x01 \x01(\x03\"\x1e\n\x10\x43\x61ncelRunRequest\x12\n\n\x02id\x18\x01 \x01(\x03\"\xf2\x01\n\x13ListClustersRequest\x12\x0b\n\x03job\x18\x01 \x01(\t\x12\x0e\n\x06run_id\x18\x02 \x01(\x03\x12\x17\n\nstart_date\x18\x03 \x01(\tH\x00\x88\x01\x01\x12\x15\n\x08\x65nd_date\x18\x04 \x01(\tH\x01\x88\x01\x01\x12\'\n\x03\x62ox\x18\x05 \x01(\x0b\x32\x1a.paretoscan.v1.BoundingBox\x12\x13\n\x0bsignificant\x18\x06 \x01(\x08\x12\x11\n\tpage_size\x18\x07 \x01(\x05\x12\x12\n\npage_token\x18\x08 \x01(\t\x12\r\n\x05watch\x18\t \x01(\x08\x42\r\n\x0b_start_dateB\x0b\n\t_end_date\"Y\n\x14ListClustersResponse\x12(\n\x08\x63lusters\x18\x01 \x03(\x0b\x32\x16.paretoscan.v1.Cluster\x12\x17\n\x0fnext_page_token\x18\x02 \x01(\t*\x9a\x01\n\x08RunState\x12\x19\n\x15RUN_STATE_UNSPECIFIED\x10\x00\x12\x14\n\x10RUN_STATE_QUEUED\x10\x01\x12\x15\n\x11RUN_STATE_RUNNING\x10\x02\x12\x17\n\x13RUN_STATE_SUCCEEDED\x10\x03\x12\x14\n\x10RUN_STATE_FAILED\x10\x04\x12\x17\n\x13RUN_STATE_CANCELLED\x10\x05\x32\xc9\x04\n\nRunService\x12:\n\x06RunJob\x12\x1c.paretoscan.v1.RunJobRequest\x1a\x12.paretoscan.v1.Run\x12@\n\tRepeatRun\x12\x1f.paretoscan.v1.RepeatRunRequest\x1a\x12.paretoscan.v1.Run\x12:\n\x06GetRun\x12\x1c.paretoscan.v1.GetRunRequest\x1a\x12.paretoscan.v1.Run\x12W\n\x0c\x45xportReport\x12\".paretoscan.v1.ExportReportRequest\x1a#.paretoscan.v1.ExportReportResponse\x12K\n\x08ListRuns\x12\x1e.paretoscan.v1.ListRunsRequest\x1a\x1f.paretoscan.v1.ListRunsResponse\x12@\n\x08WatchRun\x12\x1e.paretoscan.v1.WatchRunRequest\x1a\x12.paretoscan.v1.Run0\x01\x12@\n\tCancelRun\x12\x1f.paretoscan.v1.CancelRunRequest\x1a\x12.paretoscan.v1.Run\x12W\n\x0cListClusters\x12\".paretoscan.v1.ListClustersRequest\x1a#.paretoscan.v1.ListClustersResponseb\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x18paretoscan/v1/runs.proto\x12\rparetoscan.v1\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x1bparetoscan/v1/options.proto\x1a\x1bparetoscan/v1/results.proto\"\xab\x07\n\x03Run\x12\n\n\x02id\x18\x01 \x01(\x03\x12\x0b\n\x03job\x18\x02 \x01(\t\x12&\n\x05state\x18\x03 \x01(\x0e\x32\x17.paretoscan.v1.RunState\x12-\n\tslot_time\x18\x04 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\x14\n\x07repeats\x18\x05 \x01(\x03H\x00\x88\x01\x01\x12\x16\n\x0eupdate_signals\x18\x06 \x01(\x08\x12-\n\x08settings\x18\x07 \x01(\x0b\x32\x1b.paretoscan.v1.ScanSettings\x12\x0b\n\x03map\x18\x08 \x01(\t\x12\x13\n\x0bmap_version\x18\t \x01(\x05\x12\x10\n\x08revision\x18\n \x01(\x05\x12-\n\tdata_time\x18\x0b \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\r\n\x05stale\x18\x0c \x01(\x08\x12\x10\n\x08\x61ttempts\x18\r \x01(\x05\x12\x0c\n\x04\x64one\x18\x0e \x01(\x03\x12\r\n\x05total\x18\x0f \x01(\x03\x12\x12\n\x05\x65rror\x18\x10 \x01(\tH\x01\x88\x01\x01\x12/\n\x0b\x63reate_time\x18\x11 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12.\n\nstart_time\x18\x12 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12,\n\x08\x65nd_time\x18\x13 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\x17\n\nstart_date\x18\x14 \x01(\tH\x02\x88\x01\x01\x12\x15\n\x08\x65nd_date\x18\x15 \x01(\tH\x03\x88\x01\x01\x12\x18\n\x0btotal_cases\x18\x16 \x01(\x03H\x04\x88\x01\x01\x12\x18\n\x0bnull_reused\x18\x17 \x01(\x08H\x05\x88\x01\x01\x12\x14\n\x07p_value\x18\x18 \x01(\x01H\x06\x88\x01\x01\x12!\n\x14significant_clusters\x18\x19 \x01(\x05H\x07\x88\x01\x01\x12\x10\n\x08warnings\x18\x1a \x03(\t\x12%\n\x06result\x18\x1b \x01(\x0b\x32\x15.paretoscan.v1.Result\x12\x36\n\x11settings_in_force\x18( \x01(\x0b\x32\x1b.paretoscan.v1.ScanSettings\x12\x0e\n\x06pruned\x18) \x01(\x08\x42\n\n\x08_repeatsB\x08\n\x06_errorB\r\n\x0b_start_dateB\x0b\n\t_end_dateB\x0e\n\x0c_total_casesB\x0e\n\x0c_null_reusedB\n\n\x08_p_valueB\x17\n\x15_significant_clusters\"\x95\x01\n\x07\x43luster\x12\x0e\n\x06run_id\x18\x01 \x01(\x03\x12\x0b\n\x03job\x18\x02 \x01(\t\x12\x0c\n\x04rank\x18\x03 \x01(\x05\x12\x13\n\x0bsignificant\x18\x04 \x01(\x08\x12!\n\x04zone\x18\x05 \x01(\x0b\x32\x13.paretoscan.v1.Zone\x12\x10\n\x08geometry\x18\x06 \x01(\t\x12\x15\n\rother_regions\x18\x07 \x03(\t\"G\n\x0b\x42oundingBox\x12\x0c\n\x04west\x18\x01 \x01(\x01\x12\r\n\x05south\x18\x02 \x01(\x01\x12\x0c\n\x04\x65\x61st\x18\x03 \x01(\x01\x12\r\n\x05north\x18\x04 \x01(\x01\"\xd9\x01\n\rRunJobRequest\x12\x0b\n\x03job\x18\x01 \x01(\t\x12-\n\x08settings\x18\x02 \x01(\x0b\x32\x1b.paretoscan.v1.ScanSettings\x12\x13\n\x06window\x18\x03 \x01(\x05H\x00\x88\x01\x01\x12)\n\x05\x61s_of\x18\x04 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\x16\n\x0eupdate_signals\x18\x05 \x01(\x08\x12\x12\n\nrequest_id\x18\x06 \x01(\t\x12\x15\n\rvalidate_only\x18\x07 \x01(\x08\x42\t\n\x07_window\"a\n\x10RepeatRunRequest\x12\n\n\x02id\x18\x01 \x01(\x03\x12-\n\x08settings\x18\x02 \x01(\x0b\x32\x1b.paretoscan.v1.ScanSettings\x12\x12\n\nrequest_id\x18\x03 \x01(\t\"\x1b\n\rGetRunRequest\x12\n\n\x02id\x18\x01 \x01(\x03\"!\n\x13\x45xportReportRequest\x12\n\n\x02id\x18\x01 \x01(\x03\"$\n\x14\x45xportReportResponse\x12\x0c\n\x04html\x18\x01 \x01(\t\"m\n\x0fListRunsRequest\x12\x0b\n\x03job\x18\x01 \x01(\t\x12&\n\x05state\x18\x02 \x01(\x0e\x32\x17.paretoscan.v1.RunState\x12\x11\n\tpage_size\x18\x03 \x01(\x05\x12\x12\n\npage_token\x18\x04 \x01(\t\"M\n\x10ListRunsResponse\x12 \n\x04runs\x18\x01 \x03(\x0b\x32\x12.paretoscan.v1.Run\x12\x17\n\x0fnext_page_token\x18\x02 \x01(\t\"\x1d\n\x0fWatchRunRequest\x12\n\n\x02id\x18\x01 \x01(\x03\"\x1e\n\x10\x43\x61ncelRunRequest\x12\n\n\x02id\x18\x01 \x01(\x03\"\xf2\x01\n\x13ListClustersRequest\x12\x0b\n\x03job\x18\x01 \x01(\t\x12\x0e\n\x06run_id\x18\x02 \x01(\x03\x12\x17\n\nstart_date\x18\x03 \x01(\tH\x00\x88\x01\x01\x12\x15\n\x08\x65nd_date\x18\x04 \x01(\tH\x01\x88\x01\x01\x12\'\n\x03\x62ox\x18\x05 \x01(\x0b\x32\x1a.paretoscan.v1.BoundingBox\x12\x13\n\x0bsignificant\x18\x06 \x01(\x08\x12\x11\n\tpage_size\x18\x07 \x01(\x05\x12\x12\n\npage_token\x18\x08 \x01(\t\x12\r\n\x05watch\x18\t \x01(\x08\x42\r\n\x0b_start_dateB\x0b\n\t_end_date\"Y\n\x14ListClustersResponse\x12(\n\x08\x63lusters\x18\x01 \x03(\x0b\x32\x16.paretoscan.v1.Cluster\x12\x17\n\x0fnext_page_token\x18\x02 \x01(\t*\x9a\x01\n\x08RunState\x12\x19\n\x15RUN_STATE_UNSPECIFIED\x10\x00\x12\x14\n\x10RUN_STATE_QUEUED\x10\x01\x12\x15\n\x11RUN_STATE_RUNNING\x10\x02\x12\x17\n\x13RUN_STATE_SUCCEEDED\x10\x03\x12\x14\n\x10RUN_STATE_FAILED\x10\x04\x12\x17\n\x13RUN_STATE_CANCELLED\x10\x05\x32\xc9\x04\n\nRunService\x12:\n\x06RunJob\x12\x1c.paretoscan.v1.RunJobRequest\x1a\x12.paretoscan.v1.Run\x12@\n\tRepeatRun\x12\x1f.paretoscan.v1.RepeatRunRequest\x1a\x12.paretoscan.v1.Run\x12:\n\x06GetRun\x12\x1c.paretoscan.v1.GetRunRequest\x1a\x12.paretoscan.v1.Run\x12W\n\x0c\x45xportReport\x12\".paretoscan.v1.ExportReportRequest\x1a#.paretoscan.v1.ExportReportResponse\x12K\n\x08ListRuns\x12\x1e.paretoscan.v1.ListRunsRequest\x1a\x1f.paretoscan.v1.ListRunsResponse\x12@\n\x08WatchRun\x12\x1e.paretoscan.v1.WatchRunRequest\x1a\x12.paretoscan.v1.Run0\x01\x12@\n\tCancelRun\x12\x1f.paretoscan.v1.CancelRunRequest\x1a\x12.paretoscan.v1.Run\x12W\n\x0cListClusters\x12\".paretoscan.v1.ListClustersRequest\x1a#.paretoscan.v1.ListClustersResponseb\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
 _builder.BuildTopDescriptorsAndMessages(DESCRIPTOR, 'paretoscan_service.v1.runs_pb2', _globals)
 if not _descriptor._USE_C_DESCRIPTORS:
   DESCRIPTOR._loaded_options = None
-  _globals['_RUNSTATE']._serialized_start=2296
-  _globals['_RUNSTATE']._serialized_end=2450
+  _globals['_RUNSTATE']._serialized_start=2312
+  _globals['_RUNSTATE']._serialized_end=2466
   _globals['_RUN']._serialized_start=135
-  _globals['_RUN']._serialized_end=1058
-  _globals['_CLUSTER']._serialized_start=1061
-  _globals['_CLUSTER']._serialized_end=1210
-  _globals['_BOUNDINGBOX']._serialized_start=1212
-  _globals['_BOUNDINGBOX']._serialized_end=1283
-  _globals['_RUNJOBREQUEST']._serialized_start=1286
-  _globals['_RUNJOBREQUEST']._serialized_end=1503
-  _globals['_REPEATRUNREQUEST']._serialized_start=1505
-  _globals['_REPEATRUNREQUEST']._serialized_end=1602
-  _globals['_GETRUNREQUEST']._serialized_start=1604
-  _globals['_GETRUNREQUEST']._serialized_end=1631
-  _globals['_EXPORTREPORTREQUEST']._serialized_start=1633
-  _globals['_EXPORTREPORTREQUEST']._serialized_end=1666
-  _globals['_EXPORTREPORTRESPONSE']._serialized_start=1668
-  _globals['_EXPORTREPORTRESPONSE']._serialized_end=1704
-  _globals['_LISTRUNSREQUEST']._serialized_start=1706
-  _globals['_LISTRUNSREQUEST']._serialized_end=1815
-  _globals['_LISTRUNSRESPONSE']._serialized_start=1817
-  _globals['_LISTRUNSRESPONSE']._serialized_end=1894
-  _globals['_WATCHRUNREQUEST']._serialized_start=1896
-  _globals['_WATCHRUNREQUEST']._serialized_end=1925
-  _globals['_CANCELRUNREQUEST']._serialized_start=1927
-  _globals['_CANCELRUNREQUEST']._serialized_end=1957
-  _globals['_LISTCLUSTERSREQUEST']._serialized_start=1960
-  _globals['_LISTCLUSTERSREQUEST']._serialized_end=2202
-  _globals['_LISTCLUSTERSRESPONSE']._serialized_start=2204
-  _globals['_LISTCLUSTERSRESPONSE']._serialized_end=2293
-  _globals['_RUNSERVICE']._serialized_start=2453
-  _globals['_RUNSERVICE']._serialized_end=3038
+  _globals['_RUN']._serialized_end=1074
+  _globals['_CLUSTER']._serialized_start=1077
+  _globals['_CLUSTER']._serialized_end=1226
+  _globals['_BOUNDINGBOX']._serialized_start=1228
+  _globals['_BOUNDINGBOX']._serialized_end=1299
+  _globals['_RUNJOBREQUEST']._serialized_start=1302
+  _globals['_RUNJOBREQUEST']._serialized_end=1519
+  _globals['_REPEATRUNREQUEST']._serialized_start=1521
+  _globals['_REPEATRUNREQUEST']._serialized_end=1618
+  _globals['_GETRUNREQUEST']._serialized_start=1620
+  _globals['_GETRUNREQUEST']._serialized_end=1647
+  _globals['_EXPORTREPORTREQUEST']._serialized_start=1649
+  _globals['_EXPORTREPORTREQUEST']._serialized_end=1682
+  _globals['_EXPORTREPORTRESPONSE']._serialized_start=1684
+  _globals['_EXPORTREPORTRESPONSE']._serialized_end=1720
+  _globals['_LISTRUNSREQUEST']._serialized_start=1722
+  _globals['_LISTRUNSREQUEST']._serialized_end=1831
+  _globals['_LISTRUNSRESPONSE']._serialized_start=1833
+  _globals['_LISTRUNSRESPONSE']._serialized_end=1910
+  _globals['_WATCHRUNREQUEST']._serialized_start=1912
+  _globals['_WATCHRUNREQUEST']._serialized_end=1941
+  _globals['_CANCELRUNREQUEST']._serialized_start=1943
+  _globals['_CANCELRUNREQUEST']._serialized_end=1973
+  _globals['_LISTCLUSTERSREQUEST']._serialized_start=1976
+  _globals['_LISTCLUSTERSREQUEST']._serialized_end=2218
+  _globals['_LISTCLUSTERSRESPONSE']._serialized_start=2220
+  _globals['_LISTCLUSTERSRESPONSE']._serialized_end=2309
+  _globals['_RUNSERVICE']._serialized_start=2469
+  _globals['_RUNSERVICE']._serialized_end=3054
 # @@protoc_insertion_point(module_scope)

@@ -35,7 +35,7 @@ class _RunStateEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[_RunState.Val
     RUN_STATE_RUNNING: _RunState.ValueType  # 2
     """A worker has it."""
     RUN_STATE_SUCCEEDED: _RunState.ValueType  # 3
-    """It has a result."""
+    """It has a result, unless it is `pruned`."""
     RUN_STATE_FAILED: _RunState.ValueType  # 4
     """It has an error and no result. That does not mean that there are no clusters."""
     RUN_STATE_CANCELLED: _RunState.ValueType  # 5
@@ -51,7 +51,7 @@ RUN_STATE_QUEUED: RunState.ValueType  # 1
 RUN_STATE_RUNNING: RunState.ValueType  # 2
 """A worker has it."""
 RUN_STATE_SUCCEEDED: RunState.ValueType  # 3
-"""It has a result."""
+"""It has a result, unless it is `pruned`."""
 RUN_STATE_FAILED: RunState.ValueType  # 4
 """It has an error and no result. That does not mean that there are no clusters."""
 RUN_STATE_CANCELLED: RunState.ValueType  # 5
@@ -92,6 +92,7 @@ class Run(_message.Message):
     WARNINGS_FIELD_NUMBER: _builtins.int
     RESULT_FIELD_NUMBER: _builtins.int
     SETTINGS_IN_FORCE_FIELD_NUMBER: _builtins.int
+    PRUNED_FIELD_NUMBER: _builtins.int
     id: _builtins.int
     """Its number. 0 in a dry run."""
     job: _builtins.str
@@ -130,6 +131,8 @@ class Run(_message.Message):
     """Of the strongest cluster."""
     significant_clusters: _builtins.int
     """Clusters that pass the job's threshold."""
+    pruned: _builtins.bool
+    """Whether retention has dropped its result and clusters. RepeatRun makes them again."""
     @_builtins.property
     def slot_time(self) -> _timestamp_pb2.Timestamp:
         """The slot of the schedule that it fills. Absent for a run on demand."""
@@ -197,10 +200,11 @@ class Run(_message.Message):
         warnings: _abc.Iterable[_builtins.str] | None = ...,
         result: _results_pb2.Result | None = ...,
         settings_in_force: _options_pb2.ScanSettings | None = ...,
+        pruned: _builtins.bool = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_end_date", b"_end_date", "_error", b"_error", "_null_reused", b"_null_reused", "_p_value", b"_p_value", "_repeats", b"_repeats", "_significant_clusters", b"_significant_clusters", "_start_date", b"_start_date", "_total_cases", b"_total_cases", "create_time", b"create_time", "data_time", b"data_time", "end_date", b"end_date", "end_time", b"end_time", "error", b"error", "null_reused", b"null_reused", "p_value", b"p_value", "repeats", b"repeats", "result", b"result", "settings", b"settings", "settings_in_force", b"settings_in_force", "significant_clusters", b"significant_clusters", "slot_time", b"slot_time", "start_date", b"start_date", "start_time", b"start_time", "total_cases", b"total_cases"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_end_date", b"_end_date", "_error", b"_error", "_null_reused", b"_null_reused", "_p_value", b"_p_value", "_repeats", b"_repeats", "_significant_clusters", b"_significant_clusters", "_start_date", b"_start_date", "_total_cases", b"_total_cases", "attempts", b"attempts", "create_time", b"create_time", "data_time", b"data_time", "done", b"done", "end_date", b"end_date", "end_time", b"end_time", "error", b"error", "id", b"id", "job", b"job", "map", b"map", "map_version", b"map_version", "null_reused", b"null_reused", "p_value", b"p_value", "repeats", b"repeats", "result", b"result", "revision", b"revision", "settings", b"settings", "settings_in_force", b"settings_in_force", "significant_clusters", b"significant_clusters", "slot_time", b"slot_time", "stale", b"stale", "start_date", b"start_date", "start_time", b"start_time", "state", b"state", "total", b"total", "total_cases", b"total_cases", "update_signals", b"update_signals", "warnings", b"warnings"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_end_date", b"_end_date", "_error", b"_error", "_null_reused", b"_null_reused", "_p_value", b"_p_value", "_repeats", b"_repeats", "_significant_clusters", b"_significant_clusters", "_start_date", b"_start_date", "_total_cases", b"_total_cases", "attempts", b"attempts", "create_time", b"create_time", "data_time", b"data_time", "done", b"done", "end_date", b"end_date", "end_time", b"end_time", "error", b"error", "id", b"id", "job", b"job", "map", b"map", "map_version", b"map_version", "null_reused", b"null_reused", "p_value", b"p_value", "pruned", b"pruned", "repeats", b"repeats", "result", b"result", "revision", b"revision", "settings", b"settings", "settings_in_force", b"settings_in_force", "significant_clusters", b"significant_clusters", "slot_time", b"slot_time", "stale", b"stale", "start_date", b"start_date", "start_time", b"start_time", "state", b"state", "total", b"total", "total_cases", b"total_cases", "update_signals", b"update_signals", "warnings", b"warnings"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__end_date: _TypeAlias = _typing.Literal["end_date"]  # noqa: Y015
     _WhichOneofArgType__end_date: _TypeAlias = _typing.Literal["_end_date", b"_end_date"]  # noqa: Y015

@@ -25,7 +25,7 @@ _sym_db = _symbol_database.Default()
 from google.protobuf import timestamp_pb2 as google_dot_protobuf_dot_timestamp__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1aparetoscan/v1/status.proto\x12\rparetoscan.v1\x1a\x1fgoogle/protobuf/timestamp.proto\"\x12\n\x10GetStatusRequest\"\xbf\x02\n\x06Status\x12\x0f\n\x07version\x18\x01 \x01(\t\x12\'\n\x07trouble\x18\x02 \x03(\x0b\x32\x16.paretoscan.v1.Trouble\x12,\n\x07streams\x18\x03 \x03(\x0b\x32\x1b.paretoscan.v1.StreamStatus\x12&\n\x04jobs\x18\x04 \x03(\x0b\x32\x18.paretoscan.v1.JobStatus\x12\x13\n\x0bqueued_runs\x18\x05 \x01(\x05\x12\x14\n\x0crunning_runs\x18\x06 \x01(\x05\x12\x15\n\runsent_alerts\x18\x07 \x01(\x05\x12\x18\n\x10null_cache_bytes\x18\x08 \x01(\x03\x12\x17\n\x0fnull_cache_hits\x18\t \x01(\x03\x12\x19\n\x11null_cache_misses\x18\n \x01(\x03\x12\x15\n\routdated_jobs\x18\x0b \x03(\t\"H\n\x07Trouble\x12\r\n\x05title\x18\x01 \x01(\t\x12\x0e\n\x06\x64\x65tail\x18\x02 \x01(\t\x12\x13\n\x06run_id\x18\x03 \x01(\x03H\x00\x88\x01\x01\x42\t\n\x07_run_id\"^\n\x0cStreamStatus\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x31\n\rdelivery_time\x18\x02 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\r\n\x05stale\x18\x03 \x01(\x08\"~\n\tJobStatus\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x30\n\x0csuccess_time\x18\x02 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\x31\n\rnext_run_time\x18\x03 \x01(\x0b\x32\x1a.google.protobuf.Timestamp2T\n\rStatusService\x12\x43\n\tGetStatus\x12\x1f.paretoscan.v1.GetStatusRequest\x1a\x15.paretoscan.v1.Statusb\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1aparetoscan/v1/status.proto\x12\rparetoscan.v1\x1a\x1fgoogle/protobuf/timestamp.proto\"\x12\n\x10GetStatusRequest\"\xa8\x03\n\x06Status\x12\x0f\n\x07version\x18\x01 \x01(\t\x12\'\n\x07trouble\x18\x02 \x03(\x0b\x32\x16.paretoscan.v1.Trouble\x12,\n\x07streams\x18\x03 \x03(\x0b\x32\x1b.paretoscan.v1.StreamStatus\x12&\n\x04jobs\x18\x04 \x03(\x0b\x32\x18.paretoscan.v1.JobStatus\x12\x13\n\x0bqueued_runs\x18\x05 \x01(\x05\x12\x14\n\x0crunning_runs\x18\x06 \x01(\x05\x12\x15\n\runsent_alerts\x18\x07 \x01(\x05\x12\x18\n\x10null_cache_bytes\x18\x08 \x01(\x03\x12\x17\n\x0fnull_cache_hits\x18\t \x01(\x03\x12\x19\n\x11null_cache_misses\x18\n \x01(\x03\x12\x15\n\routdated_jobs\x18\x0b \x03(\t\x12\x16\n\x0e\x64\x61tabase_bytes\x18\x0c \x01(\x03\x12\x14\n\x0cgrowth_bytes\x18\r \x01(\x03\x12\x13\n\x0bgrowth_days\x18\x0e \x01(\x05\x12\x16\n\tkeep_days\x18\x0f \x01(\x05H\x00\x88\x01\x01\x42\x0c\n\n_keep_days\"H\n\x07Trouble\x12\r\n\x05title\x18\x01 \x01(\t\x12\x0e\n\x06\x64\x65tail\x18\x02 \x01(\t\x12\x13\n\x06run_id\x18\x03 \x01(\x03H\x00\x88\x01\x01\x42\t\n\x07_run_id\"^\n\x0cStreamStatus\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x31\n\rdelivery_time\x18\x02 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\r\n\x05stale\x18\x03 \x01(\x08\"~\n\tJobStatus\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x30\n\x0csuccess_time\x18\x02 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\x31\n\rnext_run_time\x18\x03 \x01(\x0b\x32\x1a.google.protobuf.Timestamp2T\n\rStatusService\x12\x43\n\tGetStatus\x12\x1f.paretoscan.v1.GetStatusRequest\x1a\x15.paretoscan.v1.Statusb\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -35,13 +35,13 @@ if not _descriptor._USE_C_DESCRIPTORS:
   _globals['_GETSTATUSREQUEST']._serialized_start=78
   _globals['_GETSTATUSREQUEST']._serialized_end=96
   _globals['_STATUS']._serialized_start=99
-  _globals['_STATUS']._serialized_end=418
-  _globals['_TROUBLE']._serialized_start=420
-  _globals['_TROUBLE']._serialized_end=492
-  _globals['_STREAMSTATUS']._serialized_start=494
-  _globals['_STREAMSTATUS']._serialized_end=588
-  _globals['_JOBSTATUS']._serialized_start=590
-  _globals['_JOBSTATUS']._serialized_end=716
-  _globals['_STATUSSERVICE']._serialized_start=718
-  _globals['_STATUSSERVICE']._serialized_end=802
+  _globals['_STATUS']._serialized_end=523
+  _globals['_TROUBLE']._serialized_start=525
+  _globals['_TROUBLE']._serialized_end=597
+  _globals['_STREAMSTATUS']._serialized_start=599
+  _globals['_STREAMSTATUS']._serialized_end=693
+  _globals['_JOBSTATUS']._serialized_start=695
+  _globals['_JOBSTATUS']._serialized_end=821
+  _globals['_STATUSSERVICE']._serialized_start=823
+  _globals['_STATUSSERVICE']._serialized_end=907
 # @@protoc_insertion_point(module_scope)

@@ -53,6 +53,10 @@ class Status(_message.Message):
     NULL_CACHE_HITS_FIELD_NUMBER: _builtins.int
     NULL_CACHE_MISSES_FIELD_NUMBER: _builtins.int
     OUTDATED_JOBS_FIELD_NUMBER: _builtins.int
+    DATABASE_BYTES_FIELD_NUMBER: _builtins.int
+    GROWTH_BYTES_FIELD_NUMBER: _builtins.int
+    GROWTH_DAYS_FIELD_NUMBER: _builtins.int
+    KEEP_DAYS_FIELD_NUMBER: _builtins.int
     version: _builtins.str
     """The release of the daemon that answered."""
     queued_runs: _builtins.int
@@ -67,6 +71,14 @@ class Status(_message.Message):
     """Stored runs that found their null in the cache."""
     null_cache_misses: _builtins.int
     """Stored runs that built theirs."""
+    database_bytes: _builtins.int
+    """The size of the database, which is measured every hour. 0 for a limited token."""
+    growth_bytes: _builtins.int
+    """How much it has grown in the last `growth_days`."""
+    growth_days: _builtins.int
+    """At most 30."""
+    keep_days: _builtins.int
+    """The days for which this daemon keeps the results of runs that raised nothing. Absent if for ever."""
     @_builtins.property
     def trouble(self) -> _containers.RepeatedCompositeFieldContainer[Global___Trouble]:
         """Empty when all is well."""
@@ -97,12 +109,18 @@ class Status(_message.Message):
         null_cache_hits: _builtins.int = ...,
         null_cache_misses: _builtins.int = ...,
         outdated_jobs: _abc.Iterable[_builtins.str] | None = ...,
+        database_bytes: _builtins.int = ...,
+        growth_bytes: _builtins.int = ...,
+        growth_days: _builtins.int = ...,
+        keep_days: _builtins.int | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_keep_days", b"_keep_days", "keep_days", b"keep_days"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["jobs", b"jobs", "null_cache_bytes", b"null_cache_bytes", "null_cache_hits", b"null_cache_hits", "null_cache_misses", b"null_cache_misses", "outdated_jobs", b"outdated_jobs", "queued_runs", b"queued_runs", "running_runs", b"running_runs", "streams", b"streams", "trouble", b"trouble", "unsent_alerts", b"unsent_alerts", "version", b"version"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_keep_days", b"_keep_days", "database_bytes", b"database_bytes", "growth_bytes", b"growth_bytes", "growth_days", b"growth_days", "jobs", b"jobs", "keep_days", b"keep_days", "null_cache_bytes", b"null_cache_bytes", "null_cache_hits", b"null_cache_hits", "null_cache_misses", b"null_cache_misses", "outdated_jobs", b"outdated_jobs", "queued_runs", b"queued_runs", "running_runs", b"running_runs", "streams", b"streams", "trouble", b"trouble", "unsent_alerts", b"unsent_alerts", "version", b"version"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
-    def WhichOneof(self, oneof_group: _Never) -> None: ...
+    _WhichOneofReturnType__keep_days: _TypeAlias = _typing.Literal["keep_days"]  # noqa: Y015
+    _WhichOneofArgType__keep_days: _TypeAlias = _typing.Literal["_keep_days", b"_keep_days"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__keep_days) -> _WhichOneofReturnType__keep_days | None: ...
 
 Global___Status: _TypeAlias = Status  # noqa: Y015
 

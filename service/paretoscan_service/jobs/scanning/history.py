@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from datetime import date
+from datetime import date, datetime
 from typing import Any
 
 import numpy as np
@@ -10,23 +10,45 @@ import pandas as pd
 import pyarrow as pa
 from sqlalchemy import ARRAY, Text, any_, exists, func, literal, not_, select
 from sqlalchemy.dialects.postgresql import insert
+from sqlalchemy.orm import Session
 
 from paretoscan import Settings
 from paretoscan.models.study.tidy import tidy
 from paretoscan.results.records import Threshold
 from paretoscan.results.subjects import Peak, Subject
 from paretoscan.scanning.history.memory import TablePast
-from paretoscan.scanning.history.past import PastScan, Span
+from paretoscan.scanning.history.past import PastScan, Span, past_key
 from paretoscan.terms.settings.fields import Exclusion
 from paretoscan_service.feeds.counts import read_counts, stood_at
 from paretoscan_service.feeds.reports import read_reports
 from paretoscan_service.feeds.unreported import unreported_at, with_unreported
 from paretoscan_service.jobs.scanning.plans import calendar_of
 from paretoscan_service.store.bulk import read_frame
-from paretoscan_service.store.database import Database
+from paretoscan_service.store.database import Database, lock_until_commit
+from paretoscan_service.store.frozen import unlock_if_frozen
 from paretoscan_service.store.maps.contents import load_content
 from paretoscan_service.store.strata import unpacked
-from paretoscan_service.store.tables import Count, EarlierScan, FamilyThreshold, Import, Job, Run, Stream
+from paretoscan_service.store.tables import (
+    Count,
+    EarlierScan,
+    FamilyThreshold,
+    HistoryUse,
+    Import,
+    Job,
+    Run,
+    Stream,
+)
+
+
+def program_version() -> str:
+    """It changes whenever the keys of earlier scans and thresholds do."""
+    return past_key(Settings())
+
+
+def lock_history(session: Session) -> None:
+    """So that nothing is pruned between a run's noting that it uses it and its reading it."""
+    unlock_if_frozen(session)
+    lock_until_commit(session, "history")
 
 
 @dataclass(frozen=True)
@@ -40,10 +62,12 @@ class DatabasePast:
     database: Database
     stream: Stream
     run: Run
+    now: datetime
     known_on: date | None = None
     """For a backtest: the cases that were reported after this day are left out."""
 
     def load(self, key: str, spans: Sequence[Span]) -> list[PastScan]:
+        self._note_use(self._key(key))
         scan = EarlierScan
         voided = exists().where(
             Import.stream == self.stream.name,
@@ -147,7 +171,9 @@ class DatabasePast:
 
     def family_threshold(self, key: str, learn: Callable[[], Threshold | None]) -> Threshold | None:
         """Learned by the first run that asks. If two learn it at once, both take the one that is kept."""
-        row = {"stream_id": self.stream.id, "key": self._key(f"{key} {self.run.revision}")}
+        key = self._key(f"{key} {self.run.revision}")
+        self._note_use(key)
+        row = {"stream_id": self.stream.id, "key": key}
         with self.database.transaction() as session:
             kept = session.get(FamilyThreshold, row)
         if kept is None:
@@ -157,6 +183,14 @@ class DatabasePast:
                 session.execute(new.on_conflict_do_nothing())
                 kept = session.get_one(FamilyThreshold, row)
         return Threshold(**kept.threshold) if kept.threshold else None
+
+    def _note_use(self, key: str) -> None:
+        job = select(func.coalesce(Job.family, Job.name)).where(Job.name == self.run.job).scalar_subquery()
+        row = {"stream_id": self.stream.id, "key": key, "job": func.coalesce(job, "")}
+        use = insert(HistoryUse).values(**row, program=program_version(), use_time=self.now)
+        with self.database.transaction() as session:
+            lock_history(session)
+            session.execute(use.on_conflict_do_update(index_elements=list(row), set_={"use_time": self.now}))
 
     def _key(self, key: str) -> str:
         return f"{key} {self.run.scanned_map.id}"

@@ -9,6 +9,7 @@ from paretoscan.results.figures.report import Report, document, warning_box
 from paretoscan.results.figures.wording import day, when
 from paretoscan.terms.errors import counted
 from paretoscan_service.definitions.clock import spoken
+from paretoscan_service.definitions.errors import PRUNED
 from paretoscan_service.feeds.coverage import coverage_at
 from paretoscan_service.feeds.streams import get_stream
 from paretoscan_service.jobs.scanning.results import get_result
@@ -26,7 +27,7 @@ def run_report(session: Session, run_id: int, hide_under: int = 0) -> str:
     """One self-contained page. A run without a result gets one that says why."""
     run = get_run(session, run_id)
     title = f"{run.job}, run {run.id}"
-    if run.state != "succeeded":
+    if not run.has_result:
         age = " ".join(f"{name}: {fact}." for name, fact in data_age(session, run).items())
         body = _NO_RESULT.format(title, *fate(run, hide_under), age, warnings(run, hide_under))
         return document(title, body)
@@ -46,6 +47,8 @@ def warnings(run: Run, hide_under: int) -> Markup:
 def fate(run: Run, hide_under: int) -> tuple[str, str]:
     """A heading and an explanation for a run that has no result."""
     scan = f"The scan{when(run.start_date, run.end_date)}"
+    if run.pruned:
+        return "This run's result is not kept", f"{scan} {PRUNED.format(id=run.id)}"
     if run.end_time is None:
         return f"This run is {run.state}", f"{scan} has no result yet."
     heading = "This run failed" if run.state == "failed" else "This run was cancelled"

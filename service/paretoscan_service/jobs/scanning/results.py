@@ -9,7 +9,7 @@ from sqlalchemy.orm import Session
 from paretoscan import Result
 from paretoscan.results.records import Threshold
 from paretoscan.scanning.pipeline import Scanned
-from paretoscan_service.definitions.errors import StateError
+from paretoscan_service.definitions.errors import PRUNED, StateError
 from paretoscan_service.jobs.scanning.outbreaks import follow_outbreaks
 from paretoscan_service.jobs.scanning.plans import departs_from_job
 from paretoscan_service.jobs.scanning.runs import end_run, get_run
@@ -76,7 +76,7 @@ def _keep_thresholds(session: Session, job: Job, run: Run, result: Result) -> No
 
 
 def stored_result(session: Session, run: Run) -> Result | None:
-    """A run's result without its map, if it has succeeded."""
+    """A run's result without its map, if it has succeeded and is not pruned."""
     stored = session.get(RunResult, run.id)
     if stored is None:
         return None
@@ -97,6 +97,8 @@ def get_result(session: Session, run_id: int) -> Result:
     """A run's result on the map that it scanned, ready for exports and figures."""
     run = get_run(session, run_id)
     result = stored_result(session, run)
+    if run.pruned:
+        raise StateError(f"Run {run_id} {PRUNED.format(id=run_id)}")
     if result is None:
         raise StateError(f"Run {run_id} has no result: its state is {run.state}. {run.error or ''}".strip())
     return result.on(load_content(session, run.scanned_map).area)

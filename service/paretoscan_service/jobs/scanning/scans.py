@@ -14,7 +14,7 @@ from paretoscan.models.study.strata import left_whole
 from paretoscan.models.study.tidy import Rows, tidy
 from paretoscan.models.study.unreported import may_mark
 from paretoscan.results.records import Threshold
-from paretoscan.scanning.history.past import PastScan, past_key
+from paretoscan.scanning.history.past import PastScan
 from paretoscan.scanning.pipeline import Scanned
 from paretoscan.surveillance.budget import Budget, Learned, MemberPast, learn_together
 from paretoscan.surveillance.jobs import JobRules
@@ -26,7 +26,7 @@ from paretoscan_service.feeds.coverage import coverage_at
 from paretoscan_service.feeds.reports import has_report_dates
 from paretoscan_service.feeds.streams import get_stream
 from paretoscan_service.feeds.unreported import with_unreported
-from paretoscan_service.jobs.scanning.history import DatabasePast
+from paretoscan_service.jobs.scanning.history import DatabasePast, program_version
 from paretoscan_service.jobs.scanning.plans import calendar_of, pipeline_for
 from paretoscan_service.jobs.scanning.shared_rates import Alike, SharedRate, unpinned
 from paretoscan_service.store.maps.contents import load_content
@@ -59,7 +59,9 @@ class Scan:
         if not (has_report_dates(source) or settings.adjust_delay):
             # The imports stand in for report dates only on request.
             settings, replayed = settings.changed(adjust_delay=False), False
-        self._past = DatabasePast(runtime.database, source, run, settings.end_date if replayed else None)
+        self._past = DatabasePast(
+            runtime.database, source, run, runtime.clock(), settings.end_date if replayed else None
+        )
         assert settings.start_date is not None
         assert settings.end_date is not None
         self._cases = with_unreported(self._past.cases((settings.start_date, settings.end_date)), silent)
@@ -117,7 +119,7 @@ class _Family:
         """By value, since both of a family's rates read them."""
 
     def threshold(self, rate: SharedRate) -> Threshold | None:
-        program = past_key(Settings())
+        program = program_version()
         key = digest(program, self._day, self._replayed, json.dumps(rate.model_dump(), sort_keys=True))
         return self._past.family_threshold(key, partial(self._learn, rate))
 
@@ -143,7 +145,10 @@ class _Family:
         try:
             last = self._calendar.number(self._day)
             planned = JobRules(**alike.options).run_settings(settings, self._calendar, last)
-            run = Run(settings=planned.given(), scanned_map=own.scanned_map, revision=own.revision)
+            run = Run(
+                job=own.job, settings=planned.given(), scanned_map=own.scanned_map, revision=own.revision
+            )
+            run.start_date, run.end_date, run.silent_since = planned.start_date, self._day, {}
             stream = self._past.stream.name
             return Scan(
                 self._runtime, stream, run, lambda *_: self._progress(*step), replayed=self._replayed

@@ -11,6 +11,7 @@ from paretoscan_service.client.messages import to_message
 from paretoscan_service.feeds import corrections
 from paretoscan_service.feeds.cases import erasure, members, set_aside
 from paretoscan_service.feeds.cases.differences import profile_of
+from paretoscan_service.feeds.cases.traces import remove_traces
 from paretoscan_service.feeds.streams import get_stream
 from paretoscan_service.jobs.scanning.runs import get_run
 from paretoscan_service.jobs.signals.review import get_signal
@@ -73,9 +74,12 @@ class Cases(Handlers, CaseServiceServicer):
         with self.transaction(request.validate_only) as session:
             stream = members.keeping_cases(get_stream(session, request.stream, lock=True))
             if request.case_ids:
-                return pb.EraseCasesResponse(erased=erasure.erase_cases(session, stream, request.case_ids))
-            day = stream.definition.timetable.local_date(self.now()) - timedelta(request.older_than_days)
-            return pb.EraseCasesResponse(erased=erasure.erase_before(session, stream, day))
+                erased = erasure.erase_cases(session, stream, request.case_ids)
+            else:
+                today = stream.definition.timetable.local_date(self.now())
+                erased = erasure.erase_before(session, stream, today - timedelta(request.older_than_days))
+        remains = [] if request.validate_only else remove_traces(self.runtime.database)
+        return pb.EraseCasesResponse(erased=erased, remains=remains)
 
     def ListSetAsideRows(
         self, request: pb.ListSetAsideRowsRequest, context: Context

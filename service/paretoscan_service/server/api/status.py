@@ -13,6 +13,7 @@ class Status(Handlers, StatusServiceServicer):
         return to_message(
             pb.Status,
             status,
+            keep_days=self.runtime.keep_days,
             trouble=[one._asdict() for one in status.trouble],
             streams=[one._asdict() for one in status.streams],
             jobs=[one._asdict() for one in status.jobs],

@@ -49,6 +49,7 @@ def _totals(status: Status) -> Iterator[Metric]:
         "running_runs": ("Runs that a worker has.", status.running_runs),
         "unsent_alerts": ("Alerts that an address is still waiting for.", status.unsent_alerts),
         "null_cache_bytes": ("Size of the null cache.", status.null_cache_bytes),
+        "database_bytes": ("Size of the database, within the last hour.", status.database_bytes),
     }
     counters = {
         "null_cache_hits": ("Stored runs that found their null in the cache.", status.null_cache_hits),

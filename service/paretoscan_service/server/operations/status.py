@@ -10,6 +10,7 @@ from sqlalchemy.orm import Session
 from paretoscan import __version__
 from paretoscan_service.feeds.coverage import is_stale
 from paretoscan_service.jobs.scanning.recipes import is_outdated
+from paretoscan_service.server.operations.growth import read_growth
 from paretoscan_service.server.operations.health import database_fault
 from paretoscan_service.server.operations.trouble import Trouble, find_trouble
 from paretoscan_service.store.database import Database
@@ -40,6 +41,9 @@ class Status:
     null_cache_hits: int
     null_cache_misses: int
     outdated_jobs: list[str]
+    database_bytes: int
+    growth_bytes: int
+    growth_days: int
     version: str = __version__
 
 
@@ -74,4 +78,5 @@ def _stored_status(session: Session, now: datetime, hide_under: int) -> Status:
         null_cache_hits=count(Run.null_reused),
         null_cache_misses=count(~Run.null_reused, Run.p_value.is_not(None)),
         outdated_jobs=[job.name for job in defined if is_outdated(session, job)],
+        **read_growth(session, now)._asdict(),
     )

@@ -29,7 +29,7 @@ def run_list() -> str:
 def run(number: int) -> str:
     with transaction() as session:
         found = runs.get_run(session, number)
-        drawn = reports.report_of(session, found, g.caller.hide_under) if found.state == "succeeded" else None
+        drawn = reports.report_of(session, found, g.caller.hide_under) if found.has_result else None
         fate = reports.fate(found, g.caller.hide_under)
         return render_template(
             "run.html",

@@ -127,7 +127,7 @@ FIELDS: dict[str, dict[str, Rule]] = {
     "Run": {
         **_fields(shown, "id job state slot_time repeats update_signals settings map map_version revision"),
         **_fields(shown, "data_time stale attempts done total create_time start_time end_time"),
-        **_fields(shown, "settings_in_force start_date end_date significant_clusters"),
+        **_fields(shown, "settings_in_force start_date end_date significant_clusters pruned"),
         **_fields(unless_small("total_cases"), "total_cases null_reused result"),
         **_fields(worded, "warnings feed_warnings"),
         "p_value": hidden,  # It is that of a cluster which may be small.
@@ -189,6 +189,7 @@ FIELDS: dict[str, dict[str, Rule]] = {
     "Status": {
         **_fields(shown, "version trouble streams jobs queued_runs running_runs unsent_alerts"),
         **_fields(shown, "null_cache_bytes null_cache_hits null_cache_misses outdated_jobs"),
+        **_fields(shown, "database_bytes growth_bytes growth_days keep_days"),
     },
     "Trouble": _fields(shown, "title detail run_id"),  # `find_trouble` words it for its reader.
     "StreamStatus": _fields(shown, "name delivery_time stale"),

@@ -1,6 +1,6 @@
 """The scans of a stream's earlier windows. A missing one is made again from the counts."""
 
-from datetime import date
+from datetime import date, datetime
 from typing import Any
 
 from sqlalchemy import ForeignKey
@@ -34,3 +34,17 @@ class FamilyThreshold(Base):
     """Names the jobs, their rate, the day, and the versions of the counts, the map and the program."""
     threshold: Mapped[dict[str, Any] | None] = mapped_column(JSONB(none_as_null=True))
     """Null if the past was too short."""
+
+
+class HistoryUse(Base):
+    """That a job has read the earlier scans or the threshold with some key. Pruning drops the others."""
+
+    __tablename__ = "history_uses"
+
+    stream_id: Mapped[Big] = mapped_column(ForeignKey("streams.id", ondelete="CASCADE"), primary_key=True)
+    key: Mapped[str] = mapped_column(primary_key=True)
+    job: Mapped[str] = mapped_column(primary_key=True)
+    """The family, for one of its jobs. Empty for a backtest. It outlasts the job."""
+    program: Mapped[str]
+    """The version that is part of the key."""
+    use_time: Mapped[datetime]

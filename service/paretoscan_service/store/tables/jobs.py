@@ -130,6 +130,9 @@ class Run(Scanning, Base):
     notices: Mapped[dict[str, Any] | None]
     """The parts of each of its warnings that was a `Notice`, by the warning's text."""
 
+    pruned: Mapped[bool] = mapped_column(default=False, server_default="false")
+    """Whether retention has dropped its result and clusters."""
+
     scanned_map: Mapped[MapVersion] = relationship(lazy="selectin")
 
     @validates("warnings", "feed_warnings")
@@ -142,6 +145,10 @@ class Run(Scanning, Base):
         """Some of its warnings, each as the `Notice` that it was before it was stored."""
         parts = self.notices or {}
         return [Notice.of(parts[text]) if text in parts else text for text in warnings]
+
+    @property
+    def has_result(self) -> bool:
+        return self.state == "succeeded" and not self.pruned
 
     @property
     def signal_rules(self) -> SignalRules:

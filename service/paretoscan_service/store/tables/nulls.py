@@ -29,3 +29,5 @@ class NullChunk(Base):
     digest: Mapped[str] = mapped_column(ForeignKey("nulls.digest", ondelete="CASCADE"), primary_key=True)
     number: Mapped[int] = mapped_column(primary_key=True)
     content: Mapped[bytes]
+    checksum: Mapped[bytes | None]
+    """Of its key, number and content. A chunk that does not match it is built again."""

@@ -3,6 +3,7 @@
 import random
 from collections import Counter
 from datetime import date, timedelta
+from uuid import uuid4
 
 import grpc
 import pytest
@@ -12,6 +13,7 @@ from paretoscan_service.feeds.counts import read_counts
 from paretoscan_service.feeds.streams import get_stream
 from paretoscan_service.v1 import cases_pb2, runs_pb2, streams_pb2
 from tests.harness import GRID, table
+from tests.service.server.operations.faults import sql
 
 HEADER = "id,region,date,age,status,name\n"
 KEPT = {"case_id_column": "id", "keep_columns": "age", "withdrawn": "status=deleted"}
@@ -183,6 +185,30 @@ def test_erasing_keeps_the_counts_and_a_case_that_is_sent_again_stays_erased(sit
     for name in ("cases", "set_aside_rows", "imports", "audit_entries", "alerts"):
         stored = str(site.sql(f"SELECT * FROM {name}"))
         assert not any(word in stored for word in ("secret", '"71"', '"72"', '"73"')), name
+
+
+def test_erased_ids_leave_the_servers_files_or_the_admin_is_told(site, postgres, monkeypatch):
+    secret = uuid4().hex
+
+    def holding():
+        sql(site.database, "CHECKPOINT")
+        ((own,),) = site.sql("SELECT oid::text FROM pg_database WHERE datname = current_database()")
+        files = [*(postgres.folder / "base" / own).iterdir(), *(postgres.folder / "pg_wal").glob("0*")]
+        return {file.parent.name == "pg_wal" for file in files if secret.encode() in file.read_bytes()}
+
+    site.add_grid(**KEPT, bad_rows="set-aside", max_bad_share=0.5)
+    site.deliver(lines(*((f"{secret}{n}", GRID[n] if n else "nowhere", "2026-03-01") for n in range(9))))
+    sql(site.database, "ANALYZE cases")
+    assert holding() == {True, False}
+    monkeypatch.setattr("paretoscan_service.feeds.cases.traces._PATIENCE_SECONDS", 0.2)
+    with site.database.plain_connection() as backup:
+        backup.execute("BEGIN ISOLATION LEVEL REPEATABLE READ; SELECT 1")
+        said = site.cli("streams", "erase", "flu", "--older-than-days", 0).out
+    assert "tables and their indexes may still hold the ids" in said
+    assert False in holding()
+    monkeypatch.undo()
+    assert len(site.cli("streams", "erase", "flu", "--older-than-days", 0).out.splitlines()) == 2
+    assert holding() == set()
 
 
 def test_a_held_line_list_blocks_erasing_and_is_imported_as_it_came(site):

@@ -48,8 +48,23 @@ def test_status_and_metrics_follow_a_feed_going_stale(used):
     }
     assert {name: metrics[name] for name in expected} == expected
     used.tick(days=2)
-    trouble = used.cli("status", "--format", "json", status=1).json["trouble"]
-    assert [one["title"] for one in trouble] == ["The feed flu is stale"]
+    status = used.cli("status", "--format", "json", status=1).json
+    assert [one["title"] for one in status["trouble"]] == ["The feed flu is stale"]
+    grown = status["database_bytes"] - metrics["database_bytes"]
+    assert (status["growth_bytes"], status["growth_days"]) == (grown, 2)
+    assert f"{grown / 2**20:+.1f} MiB in 2 days" in used.cli("status", status=1).out
+    assert metrics["database_bytes"] > 2**20
+
+
+def test_a_damaged_null_is_built_again(used):
+    sound, cache = used.scan(), "SELECT * FROM null_chunks ORDER BY digest, number"
+    before = used.sql(cache), used.sql("SELECT sum(size) FROM nulls")
+    zeroed, moved = "decode(repeat('00', length(content)), 'hex')", "number = number + 7"
+    for damage in ("content = substr(content, 1, 100)", f"content = {zeroed}", "checksum = NULL", moved):
+        used.sql(f"UPDATE null_chunks SET {damage} WHERE number = 1 RETURNING 1")
+        again = used.scan()
+        assert (again.clusters, again.null_reused) == (sound.clusters, False)
+        assert (used.sql(cache), used.sql("SELECT sum(size) FROM nulls")) == before
 
 
 def schema(database):
@@ -118,6 +133,30 @@ def test_a_backup_of_another_schema_is_restored_only_where_the_daemon_will_find_
             backups.restore(database, file)
         backups.restore(own, file)
     assert sql(database, "SELECT schemaname FROM pg_tables WHERE tablename = 'runs'") == [("own",)]
+
+
+def test_a_backup_is_restored_wherever_postgis_lies_and_a_failure_gives_its_reason(used, tmp_path):
+    database, file = used.database, tmp_path / "night.dump"
+    sql(database, "UPDATE runs SET warnings = ARRAY['    shape public.geometry'] RETURNING 1")
+    original = contents(database) | {"nulls": [], "null_chunks": []}
+    for schema in ('"Hosted extensions"', "public"):
+        with closing(Database(database.url)) as source:
+            backups.back_up(source, file)
+        sql(
+            database,
+            "DROP SCHEMA public CASCADE; CREATE SCHEMA public; DROP EXTENSION IF EXISTS postgis",
+        )
+        sql(
+            database,
+            f"CREATE SCHEMA IF NOT EXISTS {schema}; CREATE EXTENSION postgis SCHEMA {schema}",
+        )
+        with closing(Database(database.url)) as target:
+            sql(target, "CREATE VIEW runs AS SELECT 1")
+            with pytest.raises(StateError, match='relation "runs" already exists'):
+                backups.restore(target, file)
+            sql(target, "DROP VIEW runs")
+            backups.restore(target, file)
+            assert contents(target) == original
 
 
 def test_short_soak_keeps_the_cache_in_its_size_and_the_first_report_whole(site):
