@@ -67,7 +67,7 @@ def _signals(nights: Sequence[Night]) -> list[TrialSignal]:
     return list(signals.values())
 
 
-def _peaks(nights: Sequence[Night], score: Callable[[Cluster], float]) -> list[list[Peak]]:
+def peaks_of(nights: Sequence[Night], score: Callable[[Cluster], float]) -> list[list[Peak]]:
     zones = (event.zone for night in nights for event in night.events if event.zone)
     is_followed, days = any(zone.latest_observed is not None for zone in zones), [one.date for one in nights]
 
@@ -82,7 +82,7 @@ def _by_p_value(nights: Sequence[Night], years: float) -> list[Rate]:
     def surprise(p_value: float | None) -> float:
         return -math.log(max(1.0 if p_value is None else p_value, 1e-300))
 
-    changes = list(openings(_peaks(nights, lambda cluster: surprise(cluster.p_value))))
+    changes = list(openings(peaks_of(nights, lambda cluster: surprise(cluster.p_value))))
     counts = {p: sum(change for level, _, change in changes if level >= surprise(p)) for p in _P_VALUES}
     return [
         Rate(option="threshold", value=p_value, signals=signals, signals_per_year=signals / years)
@@ -98,7 +98,7 @@ def _by_score(nights: Sequence[Night], years: float) -> list[Rate]:
 
     counts: dict[float, int] = {}
     running = 0
-    for level, _, change in openings(_peaks(nights, score)):
+    for level, _, change in openings(peaks_of(nights, score)):
         running += change
         counts[math.floor(level * 10) / 10] = running
 

@@ -7,13 +7,17 @@ from typing import Annotated, Any
 import typer
 
 import paretoscan
+from paretoscan.inputs.values.regions import Regions
 from paretoscan.models.settings import Settings
 from paretoscan.results.backtest_records import Night
 from paretoscan.surveillance.backtests import Backtest, summed_up
 from paretoscan.surveillance.jobs import JobRules
+from paretoscan.surveillance.outbreaks import Outbreak, read_outbreaks
 from paretoscan.surveillance.recipes import described, recommended
-from paretoscan.terms.errors import counted, flag
+from paretoscan.surveillance.reviews import Review, review_backtest
+from paretoscan.terms.errors import InputError, counted, flag
 from paretoscan_service.cli.flags import flags
+from paretoscan_service.cli.outbreaks import OutbreaksOf
 from paretoscan_service.cli.printing import ReportFlag, check_writable, write_file
 from paretoscan_service.cli.progress import progress_bar
 from paretoscan_service.cli.remote import (
@@ -26,11 +30,12 @@ from paretoscan_service.cli.remote import (
     remote,
     zone_columns,
 )
+from paretoscan_service.cli.review import print_review
 from paretoscan_service.cli.scan import SchedulerFlag, WorkersFlag, check_not_an_input, resources
 from paretoscan_service.cli.sources import load, source_flags
 from paretoscan_service.cli.terminal import say
 from paretoscan_service.client import Client, every
-from paretoscan_service.client.messages import parse_date, to_values
+from paretoscan_service.client.messages import parse_date, to_given, to_values
 from paretoscan_service.client.requests import job_message
 from paretoscan_service.v1 import jobs_pb2 as pb
 from paretoscan_service.v1.maps_pb2 import ListRegionsRequest
@@ -38,6 +43,9 @@ from paretoscan_service.v1.streams_pb2 import GetStreamRequest
 
 First = Annotated[str | None, typer.Option("--from", metavar="DATE", help="First date to replay.")]
 Last = Annotated[str | None, typer.Option("--to", metavar="DATE", help="Last date to replay.")]
+Outbreaks = Annotated[
+    Path | None, typer.Option(metavar="FILE", help="Confirmed outbreaks, to see what each rate would catch.")
+]
 
 _DATES = ("start_date", "end_date")
 _COLUMNS: Columns = {
@@ -54,6 +62,12 @@ _RATE_COLUMNS: Columns = {
     "Signals": lambda row: row["signals"],
     "Signals a year": lambda row: f"{row['signals_per_year']:.1f}",
 }
+_REVIEW_COLUMNS: Columns = {
+    "Real signals": lambda row: row["real_signals"],
+    "Outbreaks signalled": lambda row: row["signalled"],
+    "Median days from start": lambda row: row["days_from_start"],
+    "Median days gained": lambda row: row["days_gained"],
+}
 
 
 @flags("settings", Settings, "The scan", omit=_DATES)
@@ -68,6 +82,8 @@ def backtest_files(
     last: Last = None,
     form: ListFormat = Listing.table,
     report: ReportFlag = None,
+    outbreaks: Outbreaks = None,
+    outbreaks_of: OutbreaksOf = None,
     workers: WorkersFlag = None,
     scheduler: SchedulerFlag = None,
     sources: Values,
@@ -81,7 +97,7 @@ def backtest_files(
     if report is not None:
         check_writable(report)
     check_not_an_input(
-        [report], [cases, *(path for path in sources.values() if isinstance(path, str | Path))]
+        [report], [cases, *(path for path in (*sources.values(), outbreaks) if isinstance(path, str | Path))]
     )
     dates = {"start_date": parse_date("from", first), "end_date": parse_date("to", last)}
     # The model decides which tables are read, so it has to be known before the period is.
@@ -92,6 +108,8 @@ def backtest_files(
     }
     loaded = load(sources, map_options, point_options, table_options, model | settings, cases)
     say(loaded.summary())
+    names = dict(zip(loaded.area.ids, loaded.area.names or loaded.area.ids, strict=True))
+    confirmed = _confirmed(outbreaks, outbreaks_of, names, [cases.name.partition(".")[0]])
     with progress_bar("Replaying") as progress:
         outcome = paretoscan.backtest(
             loaded.area,
@@ -103,8 +121,8 @@ def backtest_files(
         )
     if "window" not in options:
         say(f"Replayed the recommended job: {described(outcome.job)}")
-    names = dict(zip(loaded.area.ids, loaded.area.names or loaded.area.ids, strict=True))
-    _print(outcome, form, report, f"Backtest of {cases.name}", names)
+    reviewed = review_backtest(outcome, confirmed, outcome.job.get("only", {})) if confirmed else None
+    _print(outcome, reviewed, form, report, f"Backtest of {cases.name}", names)
 
 
 @remote
@@ -122,6 +140,8 @@ def backtest(
     ] = False,
     form: ListFormat = Listing.table,
     report: ReportFlag = None,
+    outbreaks: Outbreaks = None,
+    outbreaks_of: OutbreaksOf = None,
 ) -> None:
     """Replay a job over past periods, and list the signals that it would have raised. Nobody is alerted."""
     if report is not None:
@@ -135,35 +155,63 @@ def backtest(
         settings=changes.settings,
         as_delivered=as_delivered,
     )
-    nights = []
+    job, nights = client.jobs.GetJob(pb.GetJobRequest(name=name)), []
+    only = to_given(changes.settings).get("only") or to_given(job.settings).get("only", {})
+    names = _names(client, job.options.stream) if report or outbreaks else {}
+    diseases = [value for values in only.values() for value in values]
+    confirmed = _confirmed(outbreaks, outbreaks_of, names, [job.options.stream, *diseases])
     with progress_bar("Replaying") as progress:
         for step in client.jobs.BacktestJob(request):
             nights.append(Night(**to_values(step)))
             progress(step.number, step.total)
-    _print(summed_up(nights), form, report, f"Backtest of {name}", _names(client, name) if report else {})
+    outcome = summed_up(nights)
+    reviewed = review_backtest(outcome, confirmed, only) if confirmed else None
+    _print(outcome, reviewed, form, report, f"Backtest of {name}", names)
 
 
-def _names(client: Client, job: str) -> dict[str, str]:
-    stream = client.streams.GetStream(
-        GetStreamRequest(name=client.jobs.GetJob(pb.GetJobRequest(name=job)).options.stream)
-    )
+def _confirmed(
+    file: Path | None, chosen: str | None, names: Mapping[str, str], streams: list[str]
+) -> list[Outbreak]:
+    """They are read before the replay, so that a fault in the file costs no time."""
+    if file is None:
+        if chosen:
+            raise InputError("--outbreaks-of chooses rows of a file, so it needs --outbreaks.")
+        return []
+    outbreaks, notices = read_outbreaks(file, Regions(list(names), list(names.values())), streams, chosen)
+    for notice in notices:
+        say(notice)
+    return outbreaks
+
+
+def _names(client: Client, name: str) -> dict[str, str]:
+    stream = client.streams.GetStream(GetStreamRequest(name=name))
     regions = every(client.maps.ListRegions, ListRegionsRequest(map=stream.options.map))
     return {region.region: region.name for region in regions}
 
 
 def _print(
-    outcome: Backtest, form: Listing, report: Path | None, title: str, names: Mapping[str, str]
+    outcome: Backtest,
+    reviewed: Review | None,
+    form: Listing,
+    report: Path | None,
+    title: str,
+    names: Mapping[str, str],
 ) -> None:
     if report is not None:
         write_file(report, outcome.to_html(title=title, names=names).encode())
     values: dict[str, Any] = outcome.model_dump(mode="json")
+    if reviewed:
+        values["review"] = reviewed.model_dump(mode="json")
     if form == Listing.json:
         print_json(values)
         return
     for warning, runs in list(outcome.warnings.items())[:5]:
         say(f"In {counted(runs, 'run')}: {warning}")
-    for rows, columns in ((values["signals"], _COLUMNS), (values["rates"], _RATE_COLUMNS)):
+    rates = values.get("review", values)["rates"], {**_RATE_COLUMNS, **(_REVIEW_COLUMNS if reviewed else {})}
+    for rows, columns in ((values["signals"], _COLUMNS), rates):
         if rows:
             print_table(rows, columns)
             print()
+    if reviewed:
+        print_review(reviewed)
     print(outcome.summary())

@@ -26,6 +26,7 @@ _COMMANDS = {
     "jobs": ("jobs.app", "Define jobs, run them and backtest them."),
     "runs": ("runs.app", "List, show, repeat and cancel runs."),
     "signals": ("signals.app", "List, follow and respond to signals."),
+    "outbreaks": ("outbreaks.app", "Record the outbreaks that were confirmed, to review jobs by."),
     "tokens": ("access.app", "Make, list and revoke tokens."),
 }
 

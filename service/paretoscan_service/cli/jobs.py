@@ -150,6 +150,7 @@ def run(
 
 app.command()(backtest.backtest)
 app.command()(review.explain)
+app.command()(review.review)
 
 
 @app.command()

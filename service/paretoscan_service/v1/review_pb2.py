@@ -22,22 +22,44 @@ _runtime_version.ValidateProtobufRuntimeVersion(
 _sym_db = _symbol_database.Default()
 
 
+from google.protobuf import empty_pb2 as google_dot_protobuf_dot_empty__pb2
+from paretoscan_service.v1 import files_pb2 as paretoscan_dot_v1_dot_files__pb2
 from paretoscan_service.v1 import results_pb2 as paretoscan_dot_v1_dot_results__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1aparetoscan/v1/review.proto\x12\rparetoscan.v1\x1a\x1bparetoscan/v1/results.proto\"M\n\x11\x45xplainJobRequest\x12\x0b\n\x03job\x18\x01 \x01(\t\x12\x0f\n\x07regions\x18\x02 \x03(\t\x12\x11\n\x04\x64\x61te\x18\x03 \x01(\tH\x00\x88\x01\x01\x42\x07\n\x05_date\"\xac\x02\n\x0b\x45xplanation\x12\x0b\n\x03job\x18\x01 \x01(\t\x12\x0c\n\x04name\x18\x02 \x01(\t\x12\x13\n\x06run_id\x18\x03 \x01(\x03H\x00\x88\x01\x01\x12\x0f\n\x07signals\x18\x04 \x03(\x03\x12\"\n\x05place\x18\x05 \x01(\x0b\x32\x13.paretoscan.v1.Zone\x12\x10\n\x08unjudged\x18\x06 \x03(\t\x12(\n\x08\x66indings\x18\x07 \x03(\x0b\x32\x16.paretoscan.v1.Finding\x12\x11\n\tcriterion\x18\x08 \x01(\t\x12\x13\n\x0bsignificant\x18\t \x01(\x08\x12\x0f\n\x07reasons\x18\n \x03(\t\x12\x17\n\nmore_cases\x18\x0b \x01(\x03H\x01\x88\x01\x01\x12\x10\n\x08warnings\x18\x0c \x03(\tB\t\n\x07_run_idB\r\n\x0b_more_cases\"Y\n\x07\x46inding\x12!\n\x04zone\x18\x01 \x01(\x0b\x32\x13.paretoscan.v1.Zone\x12\x0c\n\x04rank\x18\x02 \x01(\x05\x12\r\n\x05unmet\x18\x03 \x03(\t\x12\x0e\n\x06is_cut\x18\x04 \x01(\x08\x32[\n\rReviewService\x12J\n\nExplainJob\x12 .paretoscan.v1.ExplainJobRequest\x1a\x1a.paretoscan.v1.Explanationb\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1aparetoscan/v1/review.proto\x12\rparetoscan.v1\x1a\x1bgoogle/protobuf/empty.proto\x1a\x19paretoscan/v1/files.proto\x1a\x1bparetoscan/v1/results.proto\"M\n\x11\x45xplainJobRequest\x12\x0b\n\x03job\x18\x01 \x01(\t\x12\x0f\n\x07regions\x18\x02 \x03(\t\x12\x11\n\x04\x64\x61te\x18\x03 \x01(\tH\x00\x88\x01\x01\x42\x07\n\x05_date\"\xac\x02\n\x0b\x45xplanation\x12\x0b\n\x03job\x18\x01 \x01(\t\x12\x0c\n\x04name\x18\x02 \x01(\t\x12\x13\n\x06run_id\x18\x03 \x01(\x03H\x00\x88\x01\x01\x12\x0f\n\x07signals\x18\x04 \x03(\x03\x12\"\n\x05place\x18\x05 \x01(\x0b\x32\x13.paretoscan.v1.Zone\x12\x10\n\x08unjudged\x18\x06 \x03(\t\x12(\n\x08\x66indings\x18\x07 \x03(\x0b\x32\x16.paretoscan.v1.Finding\x12\x11\n\tcriterion\x18\x08 \x01(\t\x12\x13\n\x0bsignificant\x18\t \x01(\x08\x12\x0f\n\x07reasons\x18\n \x03(\t\x12\x17\n\nmore_cases\x18\x0b \x01(\x03H\x01\x88\x01\x01\x12\x10\n\x08warnings\x18\x0c \x03(\tB\t\n\x07_run_idB\r\n\x0b_more_cases\"Y\n\x07\x46inding\x12!\n\x04zone\x18\x01 \x01(\x0b\x32\x13.paretoscan.v1.Zone\x12\x0c\n\x04rank\x18\x02 \x01(\x05\x12\r\n\x05unmet\x18\x03 \x03(\t\x12\x0e\n\x06is_cut\x18\x04 \x01(\x08\"\x97\x01\n\x08Outbreak\x12\n\n\x02id\x18\x01 \x01(\x03\x12\x0c\n\x04name\x18\x02 \x01(\t\x12\x0f\n\x07regions\x18\x03 \x03(\t\x12\x12\n\nstart_date\x18\x04 \x01(\t\x12\x10\n\x08\x65nd_date\x18\x05 \x01(\t\x12\x18\n\x0bnotice_date\x18\x06 \x01(\tH\x00\x88\x01\x01\x12\x10\n\x08subgroup\x18\x07 \x03(\tB\x0e\n\x0c_notice_date\"R\n\x15\x43reateOutbreakRequest\x12\x0e\n\x06stream\x18\x01 \x01(\t\x12)\n\x08outbreak\x18\x02 \x01(\x0b\x32\x17.paretoscan.v1.Outbreak\"w\n\x16ImportOutbreaksRequest\x12\x0e\n\x06stream\x18\x01 \x01(\t\x12!\n\x04\x66ile\x18\x02 \x01(\x0b\x32\x13.paretoscan.v1.File\x12\x19\n\x0coutbreaks_of\x18\x03 \x01(\tH\x00\x88\x01\x01\x42\x0f\n\r_outbreaks_of\"V\n\x17ImportOutbreaksResponse\x12*\n\toutbreaks\x18\x01 \x03(\x0b\x32\x17.paretoscan.v1.Outbreak\x12\x0f\n\x07notices\x18\x02 \x03(\t\"&\n\x14ListOutbreaksRequest\x12\x0e\n\x06stream\x18\x01 \x01(\t\"C\n\x15ListOutbreaksResponse\x12*\n\toutbreaks\x18\x01 \x03(\x0b\x32\x17.paretoscan.v1.Outbreak\"#\n\x15\x44\x65leteOutbreakRequest\x12\n\n\x02id\x18\x01 \x01(\x03\"\x1f\n\x10ReviewJobRequest\x12\x0b\n\x03job\x18\x01 \x01(\t\"\xb6\x01\n\tJobReview\x12\x12\n\nfirst_date\x18\x01 \x01(\t\x12\x11\n\tlast_date\x18\x02 \x01(\t\x12\x30\n\toutbreaks\x18\x03 \x03(\x0b\x32\x1d.paretoscan.v1.JudgedOutbreak\x12\x0f\n\x07outside\x18\x04 \x01(\x05\x12\x0f\n\x07signals\x18\x05 \x01(\x05\x12\x14\n\x0creal_signals\x18\x06 \x01(\x05\x12\x18\n\x10unjudged_signals\x18\x07 \x01(\x05\"\xaf\x02\n\x0eJudgedOutbreak\x12)\n\x08outbreak\x18\x01 \x01(\x0b\x32\x17.paretoscan.v1.Outbreak\x12\x13\n\x06signal\x18\x02 \x01(\x03H\x00\x88\x01\x01\x12\x18\n\x0bsignal_date\x18\x03 \x01(\tH\x01\x88\x01\x01\x12\x1c\n\x0f\x64\x61ys_from_start\x18\x04 \x01(\x05H\x02\x88\x01\x01\x12\x18\n\x0b\x64\x61ys_gained\x18\x05 \x01(\x05H\x03\x88\x01\x01\x12\x0f\n\x07reasons\x18\x06 \x03(\t\x12\x1b\n\x0e\x65xplained_date\x18\x07 \x01(\tH\x04\x88\x01\x01\x12\x0b\n\x03job\x18\x08 \x01(\tB\t\n\x07_signalB\x0e\n\x0c_signal_dateB\x12\n\x10_days_from_startB\x0e\n\x0c_days_gainedB\x11\n\x0f_explained_date2\x82\x04\n\rReviewService\x12J\n\nExplainJob\x12 .paretoscan.v1.ExplainJobRequest\x1a\x1a.paretoscan.v1.Explanation\x12\x46\n\tReviewJob\x12\x1f.paretoscan.v1.ReviewJobRequest\x1a\x18.paretoscan.v1.JobReview\x12O\n\x0e\x43reateOutbreak\x12$.paretoscan.v1.CreateOutbreakRequest\x1a\x17.paretoscan.v1.Outbreak\x12`\n\x0fImportOutbreaks\x12%.paretoscan.v1.ImportOutbreaksRequest\x1a&.paretoscan.v1.ImportOutbreaksResponse\x12Z\n\rListOutbreaks\x12#.paretoscan.v1.ListOutbreaksRequest\x1a$.paretoscan.v1.ListOutbreaksResponse\x12N\n\x0e\x44\x65leteOutbreak\x12$.paretoscan.v1.DeleteOutbreakRequest\x1a\x16.google.protobuf.Emptyb\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
 _builder.BuildTopDescriptorsAndMessages(DESCRIPTOR, 'paretoscan_service.v1.review_pb2', _globals)
 if not _descriptor._USE_C_DESCRIPTORS:
   DESCRIPTOR._loaded_options = None
-  _globals['_EXPLAINJOBREQUEST']._serialized_start=74
-  _globals['_EXPLAINJOBREQUEST']._serialized_end=151
-  _globals['_EXPLANATION']._serialized_start=154
-  _globals['_EXPLANATION']._serialized_end=454
-  _globals['_FINDING']._serialized_start=456
-  _globals['_FINDING']._serialized_end=545
-  _globals['_REVIEWSERVICE']._serialized_start=547
-  _globals['_REVIEWSERVICE']._serialized_end=638
+  _globals['_EXPLAINJOBREQUEST']._serialized_start=130
+  _globals['_EXPLAINJOBREQUEST']._serialized_end=207
+  _globals['_EXPLANATION']._serialized_start=210
+  _globals['_EXPLANATION']._serialized_end=510
+  _globals['_FINDING']._serialized_start=512
+  _globals['_FINDING']._serialized_end=601
+  _globals['_OUTBREAK']._serialized_start=604
+  _globals['_OUTBREAK']._serialized_end=755
+  _globals['_CREATEOUTBREAKREQUEST']._serialized_start=757
+  _globals['_CREATEOUTBREAKREQUEST']._serialized_end=839
+  _globals['_IMPORTOUTBREAKSREQUEST']._serialized_start=841
+  _globals['_IMPORTOUTBREAKSREQUEST']._serialized_end=960
+  _globals['_IMPORTOUTBREAKSRESPONSE']._serialized_start=962
+  _globals['_IMPORTOUTBREAKSRESPONSE']._serialized_end=1048
+  _globals['_LISTOUTBREAKSREQUEST']._serialized_start=1050
+  _globals['_LISTOUTBREAKSREQUEST']._serialized_end=1088
+  _globals['_LISTOUTBREAKSRESPONSE']._serialized_start=1090
+  _globals['_LISTOUTBREAKSRESPONSE']._serialized_end=1157
+  _globals['_DELETEOUTBREAKREQUEST']._serialized_start=1159
+  _globals['_DELETEOUTBREAKREQUEST']._serialized_end=1194
+  _globals['_REVIEWJOBREQUEST']._serialized_start=1196
+  _globals['_REVIEWJOBREQUEST']._serialized_end=1227
+  _globals['_JOBREVIEW']._serialized_start=1230
+  _globals['_JOBREVIEW']._serialized_end=1412
+  _globals['_JUDGEDOUTBREAK']._serialized_start=1415
+  _globals['_JUDGEDOUTBREAK']._serialized_end=1718
+  _globals['_REVIEWSERVICE']._serialized_start=1721
+  _globals['_REVIEWSERVICE']._serialized_end=2235
 # @@protoc_insertion_point(module_scope)

@@ -7,6 +7,7 @@ from collections import abc as _abc
 from google.protobuf import descriptor as _descriptor
 from google.protobuf import message as _message
 from google.protobuf.internal import containers as _containers
+from paretoscan_service.v1 import files_pb2 as _files_pb2
 from paretoscan_service.v1 import results_pb2 as _results_pb2
 import builtins as _builtins
 import sys
@@ -175,3 +176,358 @@ class Finding(_message.Message):
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___Finding: _TypeAlias = Finding  # noqa: Y015
+
+@_typing.final
+class Outbreak(_message.Message):
+    """An outbreak that a team confirmed."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    ID_FIELD_NUMBER: _builtins.int
+    NAME_FIELD_NUMBER: _builtins.int
+    REGIONS_FIELD_NUMBER: _builtins.int
+    START_DATE_FIELD_NUMBER: _builtins.int
+    END_DATE_FIELD_NUMBER: _builtins.int
+    NOTICE_DATE_FIELD_NUMBER: _builtins.int
+    SUBGROUP_FIELD_NUMBER: _builtins.int
+    id: _builtins.int
+    """Output only. Its number."""
+    name: _builtins.str
+    """What it was."""
+    start_date: _builtins.str
+    """Its first day."""
+    end_date: _builtins.str
+    """Its last day."""
+    notice_date: _builtins.str
+    """When the team learned of it by other means."""
+    @_builtins.property
+    def regions(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """Its regions, by id or by name. "all" is the whole map, which is returned as none."""
+
+    @_builtins.property
+    def subgroup(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """The values that it was limited to, each like `age=0-4,5-9`."""
+
+    def __init__(
+        self,
+        *,
+        id: _builtins.int = ...,
+        name: _builtins.str = ...,
+        regions: _abc.Iterable[_builtins.str] | None = ...,
+        start_date: _builtins.str = ...,
+        end_date: _builtins.str = ...,
+        notice_date: _builtins.str | None = ...,
+        subgroup: _abc.Iterable[_builtins.str] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_notice_date", b"_notice_date", "notice_date", b"notice_date"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_notice_date", b"_notice_date", "end_date", b"end_date", "id", b"id", "name", b"name", "notice_date", b"notice_date", "regions", b"regions", "start_date", b"start_date", "subgroup", b"subgroup"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__notice_date: _TypeAlias = _typing.Literal["notice_date"]  # noqa: Y015
+    _WhichOneofArgType__notice_date: _TypeAlias = _typing.Literal["_notice_date", b"_notice_date"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__notice_date) -> _WhichOneofReturnType__notice_date | None: ...
+
+Global___Outbreak: _TypeAlias = Outbreak  # noqa: Y015
+
+@_typing.final
+class CreateOutbreakRequest(_message.Message):
+    """What CreateOutbreak takes."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    STREAM_FIELD_NUMBER: _builtins.int
+    OUTBREAK_FIELD_NUMBER: _builtins.int
+    stream: _builtins.str
+    """The stream, or one of those that it feeds."""
+    @_builtins.property
+    def outbreak(self) -> Global___Outbreak:
+        """The outbreak."""
+
+    def __init__(
+        self,
+        *,
+        stream: _builtins.str = ...,
+        outbreak: Global___Outbreak | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["outbreak", b"outbreak"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["outbreak", b"outbreak", "stream", b"stream"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___CreateOutbreakRequest: _TypeAlias = CreateOutbreakRequest  # noqa: Y015
+
+@_typing.final
+class ImportOutbreaksRequest(_message.Message):
+    """What ImportOutbreaks takes."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    STREAM_FIELD_NUMBER: _builtins.int
+    FILE_FIELD_NUMBER: _builtins.int
+    OUTBREAKS_OF_FIELD_NUMBER: _builtins.int
+    stream: _builtins.str
+    """The stream, or one of those that it feeds."""
+    outbreaks_of: _builtins.str
+    """If the file has a column `stream`: the value whose rows to take. By default the stream's name."""
+    @_builtins.property
+    def file(self) -> _files_pb2.File:
+        """A table with `regions`, `start_date` and `end_date`, and perhaps `name`, `notice_date` and `subgroup`."""
+
+    def __init__(
+        self,
+        *,
+        stream: _builtins.str = ...,
+        file: _files_pb2.File | None = ...,
+        outbreaks_of: _builtins.str | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_outbreaks_of", b"_outbreaks_of", "file", b"file", "outbreaks_of", b"outbreaks_of"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_outbreaks_of", b"_outbreaks_of", "file", b"file", "outbreaks_of", b"outbreaks_of", "stream", b"stream"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__outbreaks_of: _TypeAlias = _typing.Literal["outbreaks_of"]  # noqa: Y015
+    _WhichOneofArgType__outbreaks_of: _TypeAlias = _typing.Literal["_outbreaks_of", b"_outbreaks_of"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__outbreaks_of) -> _WhichOneofReturnType__outbreaks_of | None: ...
+
+Global___ImportOutbreaksRequest: _TypeAlias = ImportOutbreaksRequest  # noqa: Y015
+
+@_typing.final
+class ImportOutbreaksResponse(_message.Message):
+    """What was imported."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    OUTBREAKS_FIELD_NUMBER: _builtins.int
+    NOTICES_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def outbreaks(self) -> _containers.RepeatedCompositeFieldContainer[Global___Outbreak]:
+        """The outbreaks."""
+
+    @_builtins.property
+    def notices(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """What was left out of the file."""
+
+    def __init__(
+        self,
+        *,
+        outbreaks: _abc.Iterable[Global___Outbreak] | None = ...,
+        notices: _abc.Iterable[_builtins.str] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["notices", b"notices", "outbreaks", b"outbreaks"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___ImportOutbreaksResponse: _TypeAlias = ImportOutbreaksResponse  # noqa: Y015
+
+@_typing.final
+class ListOutbreaksRequest(_message.Message):
+    """What ListOutbreaks takes."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    STREAM_FIELD_NUMBER: _builtins.int
+    stream: _builtins.str
+    """The stream, or one of those that it feeds."""
+    def __init__(
+        self,
+        *,
+        stream: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["stream", b"stream"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___ListOutbreaksRequest: _TypeAlias = ListOutbreaksRequest  # noqa: Y015
+
+@_typing.final
+class ListOutbreaksResponse(_message.Message):
+    """A stream's outbreaks."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    OUTBREAKS_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def outbreaks(self) -> _containers.RepeatedCompositeFieldContainer[Global___Outbreak]:
+        """The outbreaks."""
+
+    def __init__(
+        self,
+        *,
+        outbreaks: _abc.Iterable[Global___Outbreak] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["outbreaks", b"outbreaks"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___ListOutbreaksResponse: _TypeAlias = ListOutbreaksResponse  # noqa: Y015
+
+@_typing.final
+class DeleteOutbreakRequest(_message.Message):
+    """What DeleteOutbreak takes."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    ID_FIELD_NUMBER: _builtins.int
+    id: _builtins.int
+    """The outbreak."""
+    def __init__(
+        self,
+        *,
+        id: _builtins.int = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["id", b"id"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___DeleteOutbreakRequest: _TypeAlias = DeleteOutbreakRequest  # noqa: Y015
+
+@_typing.final
+class ReviewJobRequest(_message.Message):
+    """What ReviewJob takes."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    JOB_FIELD_NUMBER: _builtins.int
+    job: _builtins.str
+    """The job, or a family."""
+    def __init__(
+        self,
+        *,
+        job: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["job", b"job"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___ReviewJobRequest: _TypeAlias = ReviewJobRequest  # noqa: Y015
+
+@_typing.final
+class JobReview(_message.Message):
+    """How a job did."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    FIRST_DATE_FIELD_NUMBER: _builtins.int
+    LAST_DATE_FIELD_NUMBER: _builtins.int
+    OUTBREAKS_FIELD_NUMBER: _builtins.int
+    OUTSIDE_FIELD_NUMBER: _builtins.int
+    SIGNALS_FIELD_NUMBER: _builtins.int
+    REAL_SIGNALS_FIELD_NUMBER: _builtins.int
+    UNJUDGED_SIGNALS_FIELD_NUMBER: _builtins.int
+    first_date: _builtins.str
+    """The first day of the first period that it judged."""
+    last_date: _builtins.str
+    """The last day that it judged."""
+    outside: _builtins.int
+    """The number of the others."""
+    signals: _builtins.int
+    """The number of its signals."""
+    real_signals: _builtins.int
+    """Those that showed a confirmed outbreak, or were closed as an outbreak."""
+    unjudged_signals: _builtins.int
+    """Those of the others that have no outcome."""
+    @_builtins.property
+    def outbreaks(self) -> _containers.RepeatedCompositeFieldContainer[Global___JudgedOutbreak]:
+        """The confirmed outbreaks within those dates."""
+
+    def __init__(
+        self,
+        *,
+        first_date: _builtins.str = ...,
+        last_date: _builtins.str = ...,
+        outbreaks: _abc.Iterable[Global___JudgedOutbreak] | None = ...,
+        outside: _builtins.int = ...,
+        signals: _builtins.int = ...,
+        real_signals: _builtins.int = ...,
+        unjudged_signals: _builtins.int = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["first_date", b"first_date", "last_date", b"last_date", "outbreaks", b"outbreaks", "outside", b"outside", "real_signals", b"real_signals", "signals", b"signals", "unjudged_signals", b"unjudged_signals"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___JobReview: _TypeAlias = JobReview  # noqa: Y015
+
+@_typing.final
+class JudgedOutbreak(_message.Message):
+    """An outbreak, with the first signal that showed it."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    OUTBREAK_FIELD_NUMBER: _builtins.int
+    SIGNAL_FIELD_NUMBER: _builtins.int
+    SIGNAL_DATE_FIELD_NUMBER: _builtins.int
+    DAYS_FROM_START_FIELD_NUMBER: _builtins.int
+    DAYS_GAINED_FIELD_NUMBER: _builtins.int
+    REASONS_FIELD_NUMBER: _builtins.int
+    EXPLAINED_DATE_FIELD_NUMBER: _builtins.int
+    JOB_FIELD_NUMBER: _builtins.int
+    signal: _builtins.int
+    """Absent for a miss."""
+    signal_date: _builtins.str
+    """The day on which a run first showed it in that signal."""
+    days_from_start: _builtins.int
+    """From its start to that day."""
+    days_gained: _builtins.int
+    """From that day to the team's own notice. Negative if the team knew first."""
+    explained_date: _builtins.str
+    """The day that the reasons are about."""
+    job: _builtins.str
+    """The job that they are about, which in a family is one of its members."""
+    @_builtins.property
+    def outbreak(self) -> Global___Outbreak:
+        """The outbreak."""
+
+    @_builtins.property
+    def reasons(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """For a miss: why."""
+
+    def __init__(
+        self,
+        *,
+        outbreak: Global___Outbreak | None = ...,
+        signal: _builtins.int | None = ...,
+        signal_date: _builtins.str | None = ...,
+        days_from_start: _builtins.int | None = ...,
+        days_gained: _builtins.int | None = ...,
+        reasons: _abc.Iterable[_builtins.str] | None = ...,
+        explained_date: _builtins.str | None = ...,
+        job: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_days_from_start", b"_days_from_start", "_days_gained", b"_days_gained", "_explained_date", b"_explained_date", "_signal", b"_signal", "_signal_date", b"_signal_date", "days_from_start", b"days_from_start", "days_gained", b"days_gained", "explained_date", b"explained_date", "outbreak", b"outbreak", "signal", b"signal", "signal_date", b"signal_date"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_days_from_start", b"_days_from_start", "_days_gained", b"_days_gained", "_explained_date", b"_explained_date", "_signal", b"_signal", "_signal_date", b"_signal_date", "days_from_start", b"days_from_start", "days_gained", b"days_gained", "explained_date", b"explained_date", "job", b"job", "outbreak", b"outbreak", "reasons", b"reasons", "signal", b"signal", "signal_date", b"signal_date"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__days_from_start: _TypeAlias = _typing.Literal["days_from_start"]  # noqa: Y015
+    _WhichOneofArgType__days_from_start: _TypeAlias = _typing.Literal["_days_from_start", b"_days_from_start"]  # noqa: Y015
+    _WhichOneofReturnType__days_gained: _TypeAlias = _typing.Literal["days_gained"]  # noqa: Y015
+    _WhichOneofArgType__days_gained: _TypeAlias = _typing.Literal["_days_gained", b"_days_gained"]  # noqa: Y015
+    _WhichOneofReturnType__explained_date: _TypeAlias = _typing.Literal["explained_date"]  # noqa: Y015
+    _WhichOneofArgType__explained_date: _TypeAlias = _typing.Literal["_explained_date", b"_explained_date"]  # noqa: Y015
+    _WhichOneofReturnType__signal: _TypeAlias = _typing.Literal["signal"]  # noqa: Y015
+    _WhichOneofArgType__signal: _TypeAlias = _typing.Literal["_signal", b"_signal"]  # noqa: Y015
+    _WhichOneofReturnType__signal_date: _TypeAlias = _typing.Literal["signal_date"]  # noqa: Y015
+    _WhichOneofArgType__signal_date: _TypeAlias = _typing.Literal["_signal_date", b"_signal_date"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__days_from_start) -> _WhichOneofReturnType__days_from_start | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__days_gained) -> _WhichOneofReturnType__days_gained | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__explained_date) -> _WhichOneofReturnType__explained_date | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__signal) -> _WhichOneofReturnType__signal | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__signal_date) -> _WhichOneofReturnType__signal_date | None: ...
+
+Global___JudgedOutbreak: _TypeAlias = JudgedOutbreak  # noqa: Y015

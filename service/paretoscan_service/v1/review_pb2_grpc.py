@@ -3,6 +3,7 @@
 import grpc
 import warnings
 
+from google.protobuf import empty_pb2 as google_dot_protobuf_dot_empty__pb2
 from paretoscan_service.v1 import review_pb2 as paretoscan_dot_v1_dot_review__pb2
 
 GRPC_GENERATED_VERSION = '1.86.0'
@@ -40,6 +41,31 @@ class ReviewServiceStub:
                 request_serializer=paretoscan_dot_v1_dot_review__pb2.ExplainJobRequest.SerializeToString,
                 response_deserializer=paretoscan_dot_v1_dot_review__pb2.Explanation.FromString,
                 _registered_method=True)
+        self.ReviewJob = channel.unary_unary(
+                '/paretoscan.v1.ReviewService/ReviewJob',
+                request_serializer=paretoscan_dot_v1_dot_review__pb2.ReviewJobRequest.SerializeToString,
+                response_deserializer=paretoscan_dot_v1_dot_review__pb2.JobReview.FromString,
+                _registered_method=True)
+        self.CreateOutbreak = channel.unary_unary(
+                '/paretoscan.v1.ReviewService/CreateOutbreak',
+                request_serializer=paretoscan_dot_v1_dot_review__pb2.CreateOutbreakRequest.SerializeToString,
+                response_deserializer=paretoscan_dot_v1_dot_review__pb2.Outbreak.FromString,
+                _registered_method=True)
+        self.ImportOutbreaks = channel.unary_unary(
+                '/paretoscan.v1.ReviewService/ImportOutbreaks',
+                request_serializer=paretoscan_dot_v1_dot_review__pb2.ImportOutbreaksRequest.SerializeToString,
+                response_deserializer=paretoscan_dot_v1_dot_review__pb2.ImportOutbreaksResponse.FromString,
+                _registered_method=True)
+        self.ListOutbreaks = channel.unary_unary(
+                '/paretoscan.v1.ReviewService/ListOutbreaks',
+                request_serializer=paretoscan_dot_v1_dot_review__pb2.ListOutbreaksRequest.SerializeToString,
+                response_deserializer=paretoscan_dot_v1_dot_review__pb2.ListOutbreaksResponse.FromString,
+                _registered_method=True)
+        self.DeleteOutbreak = channel.unary_unary(
+                '/paretoscan.v1.ReviewService/DeleteOutbreak',
+                request_serializer=paretoscan_dot_v1_dot_review__pb2.DeleteOutbreakRequest.SerializeToString,
+                response_deserializer=google_dot_protobuf_dot_empty__pb2.Empty.FromString,
+                _registered_method=True)
 
 
 class ReviewServiceServicer:
@@ -53,6 +79,41 @@ class ReviewServiceServicer:
         context.set_details('Method not implemented!')
         raise NotImplementedError('Method not implemented!')
 
+    def ReviewJob(self, request, context):
+        """Sets a job's signals beside the confirmed outbreaks of its stream, and explains the latest misses.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def CreateOutbreak(self, request, context):
+        """Records a confirmed outbreak. It replaces one with the same regions, start and subgroup.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def ImportOutbreaks(self, request, context):
+        """Does the same for each row of a file. One bad row refuses them all.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def ListOutbreaks(self, request, context):
+        """Lists all the confirmed outbreaks of a stream, the earliest first.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def DeleteOutbreak(self, request, context):
+        """Forgets a confirmed outbreak.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
 
 def add_ReviewServiceServicer_to_server(servicer, server):
     rpc_method_handlers = {
@@ -60,6 +121,31 @@ def add_ReviewServiceServicer_to_server(servicer, server):
                     servicer.ExplainJob,
                     request_deserializer=paretoscan_dot_v1_dot_review__pb2.ExplainJobRequest.FromString,
                     response_serializer=paretoscan_dot_v1_dot_review__pb2.Explanation.SerializeToString,
+            ),
+            'ReviewJob': grpc.unary_unary_rpc_method_handler(
+                    servicer.ReviewJob,
+                    request_deserializer=paretoscan_dot_v1_dot_review__pb2.ReviewJobRequest.FromString,
+                    response_serializer=paretoscan_dot_v1_dot_review__pb2.JobReview.SerializeToString,
+            ),
+            'CreateOutbreak': grpc.unary_unary_rpc_method_handler(
+                    servicer.CreateOutbreak,
+                    request_deserializer=paretoscan_dot_v1_dot_review__pb2.CreateOutbreakRequest.FromString,
+                    response_serializer=paretoscan_dot_v1_dot_review__pb2.Outbreak.SerializeToString,
+            ),
+            'ImportOutbreaks': grpc.unary_unary_rpc_method_handler(
+                    servicer.ImportOutbreaks,
+                    request_deserializer=paretoscan_dot_v1_dot_review__pb2.ImportOutbreaksRequest.FromString,
+                    response_serializer=paretoscan_dot_v1_dot_review__pb2.ImportOutbreaksResponse.SerializeToString,
+            ),
+            'ListOutbreaks': grpc.unary_unary_rpc_method_handler(
+                    servicer.ListOutbreaks,
+                    request_deserializer=paretoscan_dot_v1_dot_review__pb2.ListOutbreaksRequest.FromString,
+                    response_serializer=paretoscan_dot_v1_dot_review__pb2.ListOutbreaksResponse.SerializeToString,
+            ),
+            'DeleteOutbreak': grpc.unary_unary_rpc_method_handler(
+                    servicer.DeleteOutbreak,
+                    request_deserializer=paretoscan_dot_v1_dot_review__pb2.DeleteOutbreakRequest.FromString,
+                    response_serializer=google_dot_protobuf_dot_empty__pb2.Empty.SerializeToString,
             ),
     }
     generic_handler = grpc.method_handlers_generic_handler(
@@ -90,6 +176,141 @@ class ReviewService:
             '/paretoscan.v1.ReviewService/ExplainJob',
             paretoscan_dot_v1_dot_review__pb2.ExplainJobRequest.SerializeToString,
             paretoscan_dot_v1_dot_review__pb2.Explanation.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def ReviewJob(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/paretoscan.v1.ReviewService/ReviewJob',
+            paretoscan_dot_v1_dot_review__pb2.ReviewJobRequest.SerializeToString,
+            paretoscan_dot_v1_dot_review__pb2.JobReview.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def CreateOutbreak(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/paretoscan.v1.ReviewService/CreateOutbreak',
+            paretoscan_dot_v1_dot_review__pb2.CreateOutbreakRequest.SerializeToString,
+            paretoscan_dot_v1_dot_review__pb2.Outbreak.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def ImportOutbreaks(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/paretoscan.v1.ReviewService/ImportOutbreaks',
+            paretoscan_dot_v1_dot_review__pb2.ImportOutbreaksRequest.SerializeToString,
+            paretoscan_dot_v1_dot_review__pb2.ImportOutbreaksResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def ListOutbreaks(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/paretoscan.v1.ReviewService/ListOutbreaks',
+            paretoscan_dot_v1_dot_review__pb2.ListOutbreaksRequest.SerializeToString,
+            paretoscan_dot_v1_dot_review__pb2.ListOutbreaksResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def DeleteOutbreak(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/paretoscan.v1.ReviewService/DeleteOutbreak',
+            paretoscan_dot_v1_dot_review__pb2.DeleteOutbreakRequest.SerializeToString,
+            google_dot_protobuf_dot_empty__pb2.Empty.FromString,
             options,
             channel_credentials,
             insecure,

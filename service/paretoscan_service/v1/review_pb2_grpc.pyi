@@ -4,6 +4,7 @@ isort:skip_file
 Looking back: why a place was not signalled, and how a job did against confirmed outbreaks."""
 
 from collections import abc as _abc
+from google.protobuf import empty_pb2 as _empty_pb2
 from paretoscan_service.v1 import review_pb2 as _review_pb2
 import abc as _abc_1
 import grpc as _grpc
@@ -18,6 +19,16 @@ class ReviewServiceStub:
     def __init__(self, channel: _grpc.Channel) -> None: ...
     ExplainJob: _grpc.UnaryUnaryMultiCallable[_review_pb2.ExplainJobRequest, _review_pb2.Explanation]
     """Says why a job did or did not signal a place on a date. It scans again what that date's run saw."""
+    ReviewJob: _grpc.UnaryUnaryMultiCallable[_review_pb2.ReviewJobRequest, _review_pb2.JobReview]
+    """Sets a job's signals beside the confirmed outbreaks of its stream, and explains the latest misses."""
+    CreateOutbreak: _grpc.UnaryUnaryMultiCallable[_review_pb2.CreateOutbreakRequest, _review_pb2.Outbreak]
+    """Records a confirmed outbreak. It replaces one with the same regions, start and subgroup."""
+    ImportOutbreaks: _grpc.UnaryUnaryMultiCallable[_review_pb2.ImportOutbreaksRequest, _review_pb2.ImportOutbreaksResponse]
+    """Does the same for each row of a file. One bad row refuses them all."""
+    ListOutbreaks: _grpc.UnaryUnaryMultiCallable[_review_pb2.ListOutbreaksRequest, _review_pb2.ListOutbreaksResponse]
+    """Lists all the confirmed outbreaks of a stream, the earliest first."""
+    DeleteOutbreak: _grpc.UnaryUnaryMultiCallable[_review_pb2.DeleteOutbreakRequest, _empty_pb2.Empty]
+    """Forgets a confirmed outbreak."""
 
 class ReviewServiceServicer(metaclass=_abc_1.ABCMeta):
     """Explanations and reviews. None of them changes a run or a signal."""
@@ -29,5 +40,45 @@ class ReviewServiceServicer(metaclass=_abc_1.ABCMeta):
         context: _grpc.ServicerContext,
     ) -> _review_pb2.Explanation:
         """Says why a job did or did not signal a place on a date. It scans again what that date's run saw."""
+
+    @_abc_1.abstractmethod
+    def ReviewJob(
+        self,
+        request: _review_pb2.ReviewJobRequest,
+        context: _grpc.ServicerContext,
+    ) -> _review_pb2.JobReview:
+        """Sets a job's signals beside the confirmed outbreaks of its stream, and explains the latest misses."""
+
+    @_abc_1.abstractmethod
+    def CreateOutbreak(
+        self,
+        request: _review_pb2.CreateOutbreakRequest,
+        context: _grpc.ServicerContext,
+    ) -> _review_pb2.Outbreak:
+        """Records a confirmed outbreak. It replaces one with the same regions, start and subgroup."""
+
+    @_abc_1.abstractmethod
+    def ImportOutbreaks(
+        self,
+        request: _review_pb2.ImportOutbreaksRequest,
+        context: _grpc.ServicerContext,
+    ) -> _review_pb2.ImportOutbreaksResponse:
+        """Does the same for each row of a file. One bad row refuses them all."""
+
+    @_abc_1.abstractmethod
+    def ListOutbreaks(
+        self,
+        request: _review_pb2.ListOutbreaksRequest,
+        context: _grpc.ServicerContext,
+    ) -> _review_pb2.ListOutbreaksResponse:
+        """Lists all the confirmed outbreaks of a stream, the earliest first."""
+
+    @_abc_1.abstractmethod
+    def DeleteOutbreak(
+        self,
+        request: _review_pb2.DeleteOutbreakRequest,
+        context: _grpc.ServicerContext,
+    ) -> _empty_pb2.Empty:
+        """Forgets a confirmed outbreak."""
 
 def add_ReviewServiceServicer_to_server(servicer: ReviewServiceServicer, server: _grpc.Server) -> None: ...

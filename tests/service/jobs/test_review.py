@@ -6,7 +6,7 @@ import pytest
 from playwright.sync_api import expect
 
 from paretoscan_service.server.web.server import serving
-from tests.harness import Site, cloned, table
+from tests.harness import Site, cloned, command, table
 from tests.service.server.web.browsers import inaccessible, launched, watched_page
 
 DAYS = [date(2026, 3, 1) + timedelta(number) for number in range(4)]
@@ -77,6 +77,99 @@ def test_a_district_is_told_only_of_its_own_regions(team):
     assert "limited to other regions" in refused.err
 
 
+OUTBREAKS = """Stream,Regions,Start date,End date,Notice date,Source
+flu,B3 C3,2026-03-02,2026-03-03,2026-03-07,a laboratory
+flu,E5,2026-03-01,2026-03-02,2026-03-04,a doctor
+flu,F1,2026-03-01,2026-03-03,,before its signal's dates
+flu,all,2026-03-02,2026-03-02,,a local signal is none of the whole map
+flu,B2,2025-01-01,2025-01-02,,before the first run
+mumps,F1,2026-03-04,2026-03-04,,another disease
+"""
+
+
+def test_a_review_and_a_backtest_judge_a_job_by_the_confirmed_outbreaks(team):
+    file = team.file(OUTBREAKS)
+    for _ in range(2):
+        assert 'Left out the outbreaks of "mumps"' in team.cli("outbreaks", "import", "flu", file).err
+    assert len(team.cli("outbreaks", "list", "flu", "--format", "json").json) == 5
+    review = team.cli("jobs", "review", "nightly", "--format", "json").json
+    told = [(one["signal"], one["days_from_start"], one["days_gained"]) for one in review["outbreaks"]]
+    assert told == [(None,) * 3, (None,) * 3, (1, 1, 4), (None,) * 3]  # The run of 2 March ended on the 3rd.
+    assert [review[name] for name in ("outside", "signals", "real_signals", "unjudged_signals")] == [
+        1,
+        2,
+        1,
+        1,
+    ]
+    miss = review["outbreaks"][0]
+    assert (miss["explained_date"], miss["reasons"][0][:15]) == ("2026-03-02", "It had 16 cases")
+    team.cli("signals", "close", 2, "--outcome", "outbreak")
+    printed = team.cli("jobs", "review", "nightly").out
+    assert "1 of 4 confirmed outbreaks (25%) was signalled" in printed
+    assert "2 of 2 signals (100%) were known to be real" in printed
+
+    counts = team.file(
+        "region,date,cases\n"
+        + "".join(table(day, 10, **cases).partition("\n")[2] for day, cases in zip(DAYS, CASES, strict=True)),
+        "flu.csv",
+    )
+    files = "--map", team.folder / "grid.geojson", "--population-field", "people", "--cases", counts
+    job = "--window", 1, "--method", "flexible", "--max-regions", 3, "--replicates", 99, "--max-share", 0.25
+    asked = "--outbreaks", file, "--format", "json"
+    for outcome in (
+        command("backtest", *files, *job, *asked),
+        team.cli("jobs", "backtest", "nightly", *asked),
+    ):
+        replayed = outcome.json["review"]
+        assert [one["days_gained"] for one in replayed["outbreaks"]] == [None, None, 5, None]
+        rate = next(one for one in replayed["rates"] if one["value"] == 0.05)
+        assert [rate[name] for name in ("signals", "real_signals", "signalled", "days_gained")] == [
+            2,
+            1,
+            1,
+            5,
+        ]
+
+
+@pytest.mark.parametrize(
+    ("row", "reason"),
+    [
+        ("A1 Z9,2026-03-01,2026-03-02,", 'row 3: No single region of the map fits "Z9"'),
+        (",2026-03-01,2026-03-02,", 'row 3: An outbreak needs "regions"'),
+        ("A1,01/03/2026,2026-03-02,", 'start_date cannot be "01/03/2026"'),
+        ("A1,2026-03-03,2026-03-02,", "after its end"),
+        ("A1,2026-03-01,2026-03-02,age=5", 'no column "age"'),
+        ("A2,2026-03-01,2026-03-04,", "Join them"),
+    ],
+)
+def test_one_bad_outbreak_refuses_its_file(team, row, reason):
+    file = team.file(f"regions,start_date,end_date,subgroup\nA2,2026-03-01,2026-03-02,\n{row}\n")
+    assert reason in team.cli("outbreaks", "import", "flu", file, status=2).err
+    assert not team.sql("SELECT id FROM confirmed_outbreaks WHERE regions = '{A2}'")
+
+
+def test_an_outbreak_of_one_disease_counts_only_for_its_job(site):
+    site.add_grid(split_by="disease")
+    head, *rows = table(DAYS[0], 10, C3=60).splitlines()
+    diseases = ('"Hepatitis A, acute"', "mumps")
+    site.deliver("\n".join([f"{head},disease", *(f"{row},{one}" for row in rows for one in diseases)]))
+    site.add_job()
+    for job in ("nightly.hepatitis-a-acute", "nightly.mumps"):
+        site.scan(job, update_signals=True)
+    outbreak = "--region", "C3", "--from", DAYS[0], "--to", DAYS[0]
+    assert "belongs to one disease" in site.cli("outbreaks", "add", "flu", *outbreak, status=2).err
+    site.cli("outbreaks", "add", "flu.hepatitis-a-acute", *outbreak)
+    family, mumps = (
+        site.cli("jobs", "review", job, "--format", "json").json for job in ("nightly", "nightly.mumps")
+    )
+    assert ([one["signal"] for one in family["outbreaks"]], family["signals"], family["real_signals"]) == (
+        [1],
+        2,
+        1,
+    )
+    assert mumps["outbreaks"] == []
+
+
 def test_pages_in_a_browser(team):
     with (
         serving(team.runtime, "127.0.0.1:0") as url,
@@ -93,3 +186,25 @@ def test_pages_in_a_browser(team):
         page.get_by_role("button", name="Explain").click()
         expect(page.locator("main")).to_contain_text("more cases in the last period, it would have signalled")
         assert inaccessible(page) == []
+
+        page.goto(url.rstrip("/") + "/jobs/nightly")
+        page.get_by_role("link", name="Review it").click()
+        typed = {
+            "Regions": "D4; Z9",
+            "First day": "2026-03-04",
+            "Last day": "2026-03-04",
+            "Name": "<i>Inn</i>",
+        }
+        for label, text in typed.items():
+            page.get_by_label(label, exact=True).fill(text)
+        page.get_by_role("button", name="Add it").click()
+        expect(page.get_by_role("alert")).to_contain_text('fits "Z9"')
+        page.get_by_label("Regions").fill("D4")
+        page.get_by_role("button", name="Add it").click()
+        row = page.get_by_role("row").filter(has_text="<i>Inn</i>")
+        expect(row).to_contain_text("Missed. It had 10 cases")
+        row.get_by_role("button", name="Delete").click()
+        expect(row).to_have_count(0)
+        page.get_by_label("File").set_input_files(team.file(OUTBREAKS))
+        page.get_by_role("button", name="Import it").click()
+        expect(page.locator("h1")).to_contain_text("1 of 4 confirmed outbreaks")

@@ -16,7 +16,8 @@ _METHODS: dict[Right, str] = {
     "operate": (
         "AddMap CreateStream UpdateStream WithdrawImport CreateJob UpdateJob Apply BacktestJob RunJob "
         "RepeatRun CancelRun ExcludeSignal SendTestAlert "
-        "ListHolds AcceptHold DiscardHold WithdrawCases"
+        "ListHolds AcceptHold DiscardHold WithdrawCases "
+        "ReviewJob CreateOutbreak ImportOutbreaks ListOutbreaks DeleteOutbreak"
     ),
     "cases": "ListCases ListSetAsideRows MendRows",
     "administer": (

@@ -32,6 +32,7 @@ RIGHTS: dict[str, Right | None] = {
     "cases.of_cluster": "cases",
     "signals.respond": "respond",
     "review.explain": "respond",
+    "review.of_job": "operate",
     "runs.rescan": "operate",
     "runs.cancel": "operate",
     **dict.fromkeys(["jobs.job_list", "jobs.job", "streams.stream_list", "streams.stream"], "view"),

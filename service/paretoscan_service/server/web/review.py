@@ -1,4 +1,4 @@
-"""The pages that look back: why a place was not signalled."""
+"""The pages that look back: why a place was not signalled, and how a job did against outbreaks."""
 
 from functools import partial
 from typing import Any
@@ -8,14 +8,22 @@ from flask.typing import ResponseReturnValue
 from sqlalchemy import select
 from sqlalchemy.orm import Session
 
+from paretoscan import Settings
 from paretoscan.results.figures.formats import p_number
 from paretoscan.results.figures.usual import place_chart
 from paretoscan.results.figures.wording import places
-from paretoscan.terms.errors import InputError
+from paretoscan.terms.errors import InputError, counted
 from paretoscan_service.client.messages import parse_date
-from paretoscan_service.definitions.errors import UnavailableError
+from paretoscan_service.definitions.errors import StateError, UnavailableError
+from paretoscan_service.feeds import outbreaks
+from paretoscan_service.feeds.streams import get_stream
 from paretoscan_service.jobs.scanning.explanations import explain_job
+from paretoscan_service.jobs.scanning.reviews import review_job
+from paretoscan_service.server.api.uploads import uploads
+from paretoscan_service.server.web import access
 from paretoscan_service.server.web.actions import transaction
+from paretoscan_service.server.web.forms import uploaded
+from paretoscan_service.store.jobs import get_job
 from paretoscan_service.store.maps.contents import load_content
 from paretoscan_service.store.maps.versions import get_map
 from paretoscan_service.store.tables import Job, Stream
@@ -49,6 +57,55 @@ def explain() -> ResponseReturnValue:
     form = {"job": job, "jobs": jobs, "regions": regions, "names": names, "error": error}
     words = {"places": partial(_places, names), "p_number": p_number}
     return render_template("explain.html", told=told, chart=chart, **form, **words), 400 if error else 200
+
+
+@review.route("/jobs/<name>/review", methods=["GET", "POST"])
+def of_job(name: str) -> ResponseReturnValue:
+    """A change is answered with the page itself, which can tell what a file's reading left out."""
+    with transaction() as session:
+        job, notices, error = get_job(session, name), [], ""
+        try:
+            with session.begin_nested():
+                notices = _change(session) if request.method == "POST" else []
+        except InputError as refusal:
+            error = str(refusal)
+        stream, only = get_stream(session, job.stream), Settings(**job.settings).only
+        scanned = only.get(stream.definition.split_by or "")
+        choices = sorted(one for one, value in stream.members.items() if not scanned or value in scanned)
+        known = [one for one in outbreaks.list_outbreaks(session, job.stream) if one.concerns(only)]
+        names = _names(session, stream.map)
+    try:
+        outcome = review_job(g.runtime, name, _check)
+    except StateError:
+        outcome = None
+    judged = {one.outbreak.id for one in outcome.outbreaks} if outcome else set()
+    page = render_template(
+        "review.html",
+        job=job,
+        review=outcome,
+        others=[one for one in known if one.id not in judged],
+        choices=choices or [job.stream],
+        places=partial(_places, names),
+        notices=notices,
+        error=error,
+    )
+    return page, 400 if error else 200
+
+
+def _change(session: Session) -> list[str]:
+    form, stream = request.form, request.form.get("stream", "")
+    if number := form.get("delete", type=int):
+        outbreaks.delete_outbreak(session, number)
+        access.record(session, {"id": number}, action="DeleteOutbreak")
+        return ["The outbreak is deleted."]
+    if file := uploaded("file"):
+        with uploads() as save:
+            new, notices = outbreaks.import_outbreaks(session, stream, save(file), form.get("outbreaks_of"))
+    else:
+        new, notices = [outbreaks.add_outbreak(session, stream, form)], []
+    details = {"stream": stream, "outbreaks": [one.id for one in new]}
+    access.record(session, details, action="ImportOutbreaks" if file else "CreateOutbreak")
+    return [f"Recorded {counted(len(new), 'outbreak')}.", *notices]
 
 
 def _names(session: Session, map_name: str) -> dict[str, str]:

@@ -7,6 +7,7 @@ from paretoscan_service.store.tables.history import EarlierScan, FamilyThreshold
 from paretoscan_service.store.tables.jobs import Cluster, Job, Run, RunResult
 from paretoscan_service.store.tables.maps import Baseline, MapName, MapVersion, Region
 from paretoscan_service.store.tables.nulls import Null, NullChunk
+from paretoscan_service.store.tables.outbreaks import ConfirmedOutbreak
 from paretoscan_service.store.tables.signals import Alert, Digest, Signal, SignalEvent
 from paretoscan_service.store.tables.sizes import DatabaseSize
 from paretoscan_service.store.tables.streams import Count, Hold, Import, Stream
@@ -18,6 +19,7 @@ __all__ = [
     "Baseline",
     "Case",
     "Cluster",
+    "ConfirmedOutbreak",
     "Count",
     "DatabaseSize",
     "Digest",

@@ -39,7 +39,7 @@ RPCS = [
     (OPERATORS, "AddMap CreateStream UpdateStream WithdrawImport CreateJob UpdateJob Apply BacktestJob"),
     (OPERATORS, "RunJob RepeatRun CancelRun AcknowledgeSignal DismissSignal AnnotateSignal"),
     (OPERATORS, "ListHolds AcceptHold DiscardHold SendTestAlert"),
-    (OPERATORS, "ExplainJob"),
+    (OPERATORS, "ExplainJob ReviewJob CreateOutbreak ImportOutbreaks ListOutbreaks DeleteOutbreak"),
     (OPERATORS, "AssignSignal CloseSignal ExcludeSignal"),
     (ADMINS, "DeleteMap DeleteStream DeleteJob CreateToken ListTokens RevokeToken ListAuditEntries"),
 ]
@@ -55,7 +55,7 @@ ROUTES = {
         ["POST /jobs/1", "GET /jobs/1/backtest", "POST /jobs/1/backtest", "POST /jobs/1/start"], OPERATORS
     ),
     "POST /imports/1/withdraw": OPERATORS,
-    "GET /explain": OPERATORS,
+    **dict.fromkeys(["GET /explain", "GET /jobs/1/review", "POST /jobs/1/review"], OPERATORS),
     **dict.fromkeys(["POST /streams/1", "POST /holds/1", "GET /setup", "POST /setup/map"], OPERATORS),
     **dict.fromkeys(
         ["GET /setup/counts", "POST /setup/counts", "GET /setup/job", "POST /setup/job"], OPERATORS
