@@ -1,5 +1,6 @@
 """Counts a subject over some periods, for findings that no search of zones describes."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -49,7 +50,9 @@ def counted_in(
     return Cluster(
         regions=regions,
         **figures(timeline, *by_period, first),
-        series=series_of(timeline, *by_period, variances, scene.study.reported_so_far),
+        series=series_of(
+            timeline, *by_period, variances, scene.study.reported_so_far, scene.study.details(members)
+        ),
         region_counts=[RegionCount(region=one, observed=seen, expected=due) for one, seen, due in by_region],
     )
 
@@ -60,8 +63,12 @@ def series_of(
     expected: np.ndarray,
     variances: np.ndarray | None,
     reported: np.ndarray,
+    details: Mapping[str, np.ndarray] = {},
 ) -> list[PeriodCount]:
-    """A count for each of the timeline's latest periods, as many as the arrays have."""
+    """A count for each of the timeline's latest periods, as many as the arrays have.
+
+    `details` are further fields, each by period up to the last.
+    """
     first = timeline.length - len(observed)
     low, high = (
         forecast_band(expected, variances) if variances is not None else [np.full(len(observed), None)] * 2
@@ -75,6 +82,7 @@ def series_of(
             completeness=round(share, 2) if share < 1 else None,
             low=least,
             high=most,
+            **{name: values[at - timeline.length] for name, values in details.items()},
         )
         for at, (seen, due, share, least, most) in enumerate(zip(*columns, strict=True), first)
     ]

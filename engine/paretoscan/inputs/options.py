@@ -1,7 +1,7 @@
 """How files are to be read. Nothing heavy is imported here, so that commands start quickly."""
 
 import codecs
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
@@ -22,6 +22,13 @@ Kind = Literal["cases", "population", "controls", "expected"]
 Layout = Literal["long", "date-columns", "region-columns", "line-list"]
 DateOrder = Literal["dmy", "mdy", "ymd"]
 Decimal = Literal["point", "comma"]
+Content = Literal["counts", "rates"]
+CONTENT_OPTIONS: dict[Content, str] = {"rates": "denominator_column"}
+
+
+def content_of(options: Mapping[str, Any]) -> Content:
+    """What a table of cases holds, if it is read with these options."""
+    return next((content for content, name in CONTENT_OPTIONS.items() if options.get(name)), "counts")
 
 
 def _split(value: Any) -> Any:
@@ -143,6 +150,9 @@ class TableOptions(Options):
     count_column: str | None = Field(
         None, description="Column of counts, or the start of their headings in a wide table."
     )
+    denominator_column: str | None = Field(
+        None, description="Column of what each count is a part of, such as tests or visits."
+    )
     strata: Names = Field((), description="Columns to keep as strata, such as age,sex.")
     layout: Layout | None = Field(
         None, description="A column of counts, a column for each date or region, or a row for each case."
@@ -229,8 +239,23 @@ class TableOptions(Options):
             raise ValueError("A line list has no rates, so --rate-per does not apply.")
         if self.first_total and not self.cumulative:
             raise ValueError("--first-total needs --cumulative.")
+        if self.denominator_column:
+            self._check_plain_rows("--denominator-column")
         return self
 
+    def _check_plain_rows(self, option: str) -> None:
+        clashes = {
+            **{flag(name): getattr(self, name) for name in _NOT_PLAIN},
+            f"--layout {self.layout}": self.layout not in (None, "long"),
+            f"--negatives {self.negatives}": self.negatives in ("earlier", "later"),
+        }
+        if clash := next((name for name, given in clashes.items() if given), None):
+            raise ValueError(f"{option} needs a row for each region and date, and cannot go with {clash}.")
 
-CASE_OPTIONS = ("case_id_column", "keep_columns", "withdrawn", "report_date_column", "rate_per")
+
+_NOT_PLAIN = ("case_id_column", "report_date_column", "rate_per", "cumulative")
+CASE_OPTIONS = (
+    *("case_id_column", "keep_columns", "withdrawn", "report_date_column", "rate_per"),
+    *CONTENT_OPTIONS.values(),
+)
 """The table options that mean nothing for a population, controls or expected counts."""

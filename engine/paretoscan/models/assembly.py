@@ -1,5 +1,6 @@
 """Makes a study. The cases pass through once: filtered, cut to the periods, shown to the model, checked."""
 
+from dataclasses import replace
 from datetime import date
 
 import numpy as np
@@ -55,6 +56,14 @@ def make_study(
         _check_undated(baseline, settings.timed)
     if "expected" in baseline and "expected" not in used:
         warnings.append(Notice(f"--model {settings.model} makes no use of the expected counts."))
+    if cases.denominators is not None and not model.takes_denominators:
+        cases = replace(cases, denominators=None)
+        warnings.append(
+            Notice(
+                f"--model {settings.model} makes no use of the denominators, so a place that tests more can "
+                "be a cluster. --model baseline judges rates."
+            )
+        )
     tables = keep_only({"cases": cases, **{kind: baseline[kind] for kind in used}}, settings, warnings)
     if without is not None:
         tables = {kind: rows.where(~without[rows.regions]) for kind, rows in tables.items()}
@@ -95,6 +104,7 @@ def make_study(
         gaps=gaps,
         reported_so_far=evidence.reported_so_far,
         delays=evidence.delays,
+        denominators=evidence.denominators,
     )
 
 

@@ -29,6 +29,8 @@ class Model(ABC):
     """Whether the window is only the longest baseline to learn from. Such a model warns of a short one."""
     keeps_baseline: ClassVar[bool] = False
     """Whether a signal can be judged, for as long as it lasts, against what was usual before it."""
+    takes_denominators: ClassVar[bool] = False
+    """Whether it judges rates, where the cases come with denominators."""
     own_score: ClassVar[bool] = False
     """If so, it scores zones by `Sums` of its own, and not by observed and expected cases."""
     counts_cases: bool = True

@@ -116,6 +116,8 @@ class PeriodCount(BaseModel):
     """For a forecast: the lower end of the usual range."""
     high: int | None = None
     """For a forecast: about 95% of ordinary periods have from `low` to `high` cases."""
+    denominator: float | None = None
+    """For rates: what the cases are a part of, such as the tests."""
 
 
 class RegionCount(BaseModel):

@@ -14,6 +14,7 @@ from sqlalchemy.orm import Session
 from paretoscan import Map, Result
 from paretoscan.results.figures import axes
 from paretoscan.results.figures.drawing import COLOURS
+from paretoscan.results.figures.heights import heights_of
 from paretoscan.results.figures.views import Atlas, Panel
 from paretoscan.results.records import Cluster as Found
 from paretoscan_service.store.maps.contents import load_content
@@ -139,9 +140,10 @@ def _locate(canvas: _Canvas, whole: Panel, regions: list[str]) -> None:
 def _curve(cluster: Found) -> bytes:
     counts, canvas = cluster.series[-_MOST_PERIODS:], _Canvas(_CURVE_HEIGHT)
     left, bottom = 34, _CURVE_HEIGHT - 18
-    y = axes.linear("Cases", max(max(one.observed, one.expected) for one in counts), bottom, 24, least_step=1)
+    drawn = heights_of(counts)
+    y = axes.linear(drawn.title, max(*drawn.observed, *drawn.expected), bottom, 24, drawn.least_step)
     step = (_WIDTH - left) / len(counts)
-    canvas.text(left, 8, "Cases (bars) and expected (line)", "lm")
+    canvas.text(left, 8, f"{drawn.title} (bars) and expected (line)", "lm")
     for value, label in y.marks:
         canvas.line([(left, y(value)), (_WIDTH, y(value))], COLOURS["rule"], 0.7)
         canvas.text(left - 4, y(value), label, "rm", COLOURS["muted"])
@@ -151,11 +153,11 @@ def _curve(cluster: Found) -> bytes:
             <= count.start_date
             <= (cluster.end_date or count.start_date)
         )
-        bar = shapely.box(left + (at + 0.08) * step, y(count.observed), left + (at + 0.92) * step, bottom)
-        if count.observed:
+        bar = shapely.box(left + (at + 0.08) * step, y(drawn.observed[at]), left + (at + 0.92) * step, bottom)
+        if drawn.observed[at]:
             canvas.shape(bar, COLOURS["high" if inside else "calm"])
     expected = [
-        (left + (at + side) * step, y(one.expected)) for at, one in enumerate(counts) for side in (0, 1)
+        (left + (at + side) * step, y(one)) for at, one in enumerate(drawn.expected) for side in (0, 1)
     ]
     canvas.line(expected, COLOURS["ink"], 1.4)
     for x, count, anchor in ((left, counts[0], "lm"), (_WIDTH - 3, counts[-1], "rm")):

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, Self
 from pydantic import Field, model_validator
 
 from paretoscan.inputs.formats.files import Upload, is_satscan
-from paretoscan.inputs.options import Kind, MapOptions, PointOptions, TableOptions
+from paretoscan.inputs.options import Kind, MapOptions, PointOptions, TableOptions, content_of
 from paretoscan.inputs.questions import QuestionError, merged
 from paretoscan.models import model_class, models_using
 from paretoscan.models.settings import Settings
@@ -136,6 +136,8 @@ def load(
     from paretoscan.inputs.geography.maps import read_regions
 
     settings = _for_table("controls") | settings if files.controls else dict(settings)
+    if content_of(table_options) == "rates":
+        settings = {"model": "baseline"} | settings
     checked = Settings(**settings)
     TableOptions(**table_options)
     assert files.map is not None

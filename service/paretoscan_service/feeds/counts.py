@@ -10,6 +10,7 @@ import pyarrow.compute
 from sqlalchemy import ColumnElement, and_, or_, select, text
 from sqlalchemy.orm import Session
 
+from paretoscan.models.study.tidy import has_denominators
 from paretoscan_service.store.bulk import copy_in, open_rows, read_frame
 from paretoscan_service.store.strata import packed, strata_of, unpacked
 from paretoscan_service.store.tables import Count, Stream
@@ -20,23 +21,28 @@ Span = tuple[date, date]
 
 ROWS = pa.schema({"date": pa.date32(), "region": pa.string(), "strata": pa.string(), "cases": pa.int64()})
 KEY = ["date", "region", "strata"]
+AMOUNT = pa.field("amount", pa.float64())
+"""A further column, which only the rows of a stream that holds more than counts have. See `Count`."""
 
 _STANDS = f"old.stream_id = :stream AND old.to_revision = {CURRENT} AND old.date BETWEEN :first AND :last"
 _SAME_KEY = "old.date = new.date AND old.region = new.region AND old.strata = new.strata"
+_IS_KEPT = "(new.cases > 0 OR coalesce(new.amount, 0) > 0)"
 _CLOSE_REVISED = f"""
     WITH closed AS (
         UPDATE counts old SET to_revision = :revision FROM delivery new
-        WHERE {_STANDS} AND {_SAME_KEY} AND old.cases <> new.cases RETURNING new.cases)
-    SELECT count(*) FILTER (WHERE cases > 0), count(*) FILTER (WHERE cases = 0) FROM closed"""
+        WHERE {_STANDS} AND {_SAME_KEY} AND (old.cases <> new.cases OR old.amount <> new.amount)
+        RETURNING {_IS_KEPT} AS kept)
+    SELECT count(*) FILTER (WHERE kept), count(*) FILTER (WHERE NOT kept) FROM closed"""
 _CLOSE_ABSENT = f"""
     UPDATE counts old SET to_revision = :revision
     WHERE {_STANDS} AND NOT EXISTS (SELECT FROM delivery new WHERE {_SAME_KEY})"""
 _OPEN = f"""
-    INSERT INTO counts (stream_id, date, region, strata, cases, from_revision, to_revision)
-    SELECT :stream, date, region, strata, cases, :revision, {CURRENT} FROM delivery new
-    WHERE cases > 0 AND NOT EXISTS (SELECT FROM counts old WHERE {_STANDS} AND {_SAME_KEY})"""
+    INSERT INTO counts (stream_id, date, region, strata, cases, amount, from_revision, to_revision)
+    SELECT :stream, date, region, strata, cases, amount, :revision, {CURRENT} FROM delivery new
+    WHERE {_IS_KEPT} AND NOT EXISTS (SELECT FROM counts old WHERE {_STANDS} AND {_SAME_KEY})"""
 _ADD_STORED = f"""
-    UPDATE delivery new SET cases = new.cases + old.cases FROM counts old WHERE {_STANDS} AND {_SAME_KEY}"""
+    UPDATE delivery new SET cases = new.cases + old.cases, amount = new.amount + old.amount
+    FROM counts old WHERE {_STANDS} AND {_SAME_KEY}"""
 
 
 @dataclass(frozen=True)
@@ -48,11 +54,21 @@ class Changes:
     removed: int
 
 
+def schema_of(stream: Stream) -> pa.Schema:
+    return ROWS if stream.holds == "counts" else ROWS.append(AMOUNT)
+
+
+def strata_of_cases(frame: pd.DataFrame) -> list[str]:
+    return strata_of(frame.drop(columns="denominator") if has_denominators(frame) else frame, "cases")
+
+
 def as_rows(frame: pd.DataFrame) -> pa.Table:
     """A tidy frame of dated cases in the form of `ROWS`, sorted as the table's index is."""
     columns = [pa.array(frame["date"]), pa.array(frame["region"])]
-    columns += [packed(frame, strata_of(frame, "cases")), pa.array(frame["cases"])]
+    columns += [packed(frame, strata_of_cases(frame)), pa.array(frame["cases"])]
     rows = pa.table(columns, names=ROWS.names).cast(ROWS)
+    if has_denominators(frame):
+        rows = rows.append_column(AMOUNT, [frame["denominator"].to_numpy(float)])
     return rows.sort_by([(name, "ascending") for name in KEY])
 
 
@@ -65,8 +81,8 @@ def summed(*tables: pa.Table) -> pa.Table:
         key = key * len(values) + pyarrow.compute.index_in(rows[name], values).to_numpy()
     order = np.argsort(key)
     starts = np.flatnonzero(np.diff(key[order], prepend=-1))
-    sums = np.add.reduceat(rows["cases"].to_numpy()[order], starts)
-    return rows.select(KEY).take(order[starts]).append_column(ROWS.field("cases"), [sums])
+    sums = [np.add.reduceat(column.to_numpy()[order], starts) for column in rows.columns[len(KEY) :]]
+    return pa.table([*rows.select(KEY).take(order[starts]).columns, *sums], schema=rows.schema)
 
 
 def add_counts(session: Session, stream: Stream, rows: pa.Table) -> Changes:
@@ -74,7 +90,7 @@ def add_counts(session: Session, stream: Stream, rows: pa.Table) -> Changes:
     rows = summed(rows)
     first, last = (day.as_py() or date.min for day in pyarrow.compute.min_max(rows["date"]).values())
     stored = select(Count.date).where(stood_at(stream, stream.revision), Count.date.between(first, last))
-    if session.scalar(select(stored.exists())):
+    if stream.holds != "counts" or session.scalar(select(stored.exists())):
         return revise_counts(session, stream, rows, (first, last), replace=False, add=True)
     stream.revision += 1
     open_rows(session, Count.__tablename__, stream, rows)
@@ -87,7 +103,8 @@ def revise_counts(
     """Make the locked stream's next revision. With `replace`, other counts in the span are removed."""
     stream.revision += 1
     values = {"stream": stream.id, "revision": stream.revision, "first": span[0], "last": span[1]}
-    session.execute(text("CREATE TEMP TABLE delivery (date date, region text, strata text, cases bigint)"))
+    columns = "date date, region text, strata text, cases bigint, amount float8"
+    session.execute(text(f"CREATE TEMP TABLE delivery ({columns})"))
     copy_in(session, "delivery", rows)
     # A new stream has no statistics, and a nested loop chosen in ignorance would take quadratic time.
     session.execute(text("ANALYZE delivery; SET LOCAL enable_nestloop = off; SET LOCAL work_mem = '64MB'"))
@@ -109,4 +126,7 @@ def read_counts(session: Session, stream: Stream, revision: int, *spans: Span) -
     """The tidy frame of the periods that start in any of the spans, as it stood at a revision."""
     query = select(Count.region, Count.date, Count.strata, Count.cases)
     query = query.where(stood_at(stream, revision), or_(*(Count.date.between(*span) for span in spans)))
-    return unpacked(read_frame(session, query, dict(zip(ROWS.names, ROWS.types, strict=True))))
+    if stream.holds != "counts":
+        query = query.add_columns(Count.amount)
+    frame = read_frame(session, query, {field.name: field.type for field in schema_of(stream)})
+    return unpacked(frame.rename(columns={"amount": "denominator"}))

@@ -1,7 +1,7 @@
 """A stream's cases period by period: its epidemic curve."""
 
 import json
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Collection, Mapping, Sequence
 from datetime import date
 from typing import NamedTuple
@@ -9,7 +9,7 @@ from typing import NamedTuple
 from sqlalchemy import func, select
 from sqlalchemy.orm import Session
 
-from paretoscan.results.records import Unreported, count_lacking
+from paretoscan.results.records import PeriodCount, Unreported, count_lacking
 from paretoscan.terms.periods import Calendar
 from paretoscan_service.feeds.absence import recent_gaps
 from paretoscan_service.feeds.counts import stood_at
@@ -24,6 +24,12 @@ class Period(NamedTuple):
     last: date
     cases: int | None
     """None where no delivery covers any of it, which is not the same as no case."""
+    denominator: float | None = None
+
+    @property
+    def record(self) -> PeriodCount:
+        observed = self.cases or 0
+        return PeriodCount(start_date=self.first, observed=observed, expected=0, denominator=self.denominator)
 
 
 def lacking_reports(session: Session, stream: Stream, periods: Sequence[Period]) -> list[int]:
@@ -51,16 +57,21 @@ def read_curve(
         return []
     first = calendar.number(max(span[0], covered.first_date))
     last = calendar.number(min(span[1], covered.last_date))
-    query = select(Count.date, Count.strata, func.sum(Count.cases)).group_by(Count.date, Count.strata)
+    sums = func.sum(Count.cases), func.sum(Count.amount)
+    query = select(Count.date, Count.strata, *sums).group_by(Count.date, Count.strata)
     days = (calendar.first_day(first), calendar.last_day(last))
     query = query.where(stood_at(stream, revision), Count.date.between(*days))
     cases: Counter[int] = Counter()
-    for day, strata, count in session.execute(query.where(Count.region.in_(regions)) if regions else query):
+    amounts: defaultdict[int, float] = defaultdict(float)
+    query = query.where(Count.region.in_(regions)) if regions else query
+    for day, strata, count, amount in session.execute(query):
         if all(json.loads(strata).get(name) in kept for name, kept in (only or {}).items()):
             cases[calendar.number(day)] += int(count)
+            amounts[calendar.number(day)] += amount or 0
     gaps, periods = covered.gaps(*days), []
     for number in range(first, last + 1):
         start, end = calendar.first_day(number), calendar.last_day(number)
         missing = not cases[number] and any(since <= start and end <= until for since, until in gaps)
-        periods.append(Period(start, end, None if missing else cases[number]))
+        denominator = amounts[number] if stream.holds == "rates" else None
+        periods.append(Period(start, end, None if missing else cases[number], denominator))
     return periods

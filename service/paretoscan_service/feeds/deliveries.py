@@ -18,7 +18,7 @@ from paretoscan.inputs.tables.table import Table
 from paretoscan.inputs.texts import headings
 from paretoscan.terms.errors import InputError, flag, listed
 from paretoscan.terms.periods import FIRST_YEAR, WEEKDAYS, Calendar
-from paretoscan_service.feeds.counts import ROWS, as_rows
+from paretoscan_service.feeds.counts import as_rows, schema_of, strata_of_cases
 from paretoscan_service.feeds.coverage import coverage_at
 from paretoscan_service.feeds.extents import Claim, Extent, extent_of
 from paretoscan_service.feeds.line_lists import parts_of
@@ -28,7 +28,6 @@ from paretoscan_service.feeds.unreported import by_period
 from paretoscan_service.store.maps.contents import load_content
 from paretoscan_service.store.maps.sources import MapContent
 from paretoscan_service.store.maps.versions import get_map
-from paretoscan_service.store.strata import strata_of
 from paretoscan_service.store.tables import Stream
 
 FOR_ONE_FILE = ("year", "first_total")
@@ -90,7 +89,7 @@ def read_delivery(session: Session, stream: Stream, delivery: Delivery, now: dat
     return Reading(
         source=delivery.name,
         request_id=delivery.request_id,
-        rows=ROWS.empty_table(),
+        rows=schema_of(stream).empty_table(),
         strata=stream.strata,
         extent=extent_of(stream, delivery.claim, None, stream.by_day, today),
     )
@@ -227,7 +226,7 @@ def _of_frame(delivery: Delivery, frame: pd.DataFrame, **others: Any) -> Reading
         source=delivery.name,
         request_id=delivery.request_id,
         rows=as_rows(frame),
-        strata=strata_of(frame, "cases"),
+        strata=strata_of_cases(frame),
         **others,
     )
 

@@ -14,13 +14,13 @@ from paretoscan_service.alerts import announce
 from paretoscan_service.definitions.errors import NotFoundError, StateError
 from paretoscan_service.feeds import holds, line_lists, members
 from paretoscan_service.feeds.absence import silent_since
-from paretoscan_service.feeds.counts import KEY, ROWS, Span, revise_counts, stood_at
+from paretoscan_service.feeds.counts import KEY, Span, revise_counts, schema_of, stood_at
 from paretoscan_service.feeds.coverage import coverage_at, standing
 from paretoscan_service.feeds.cuts import lost_tail, stops_short
 from paretoscan_service.feeds.deliveries import Delivery, read_delivery
 from paretoscan_service.feeds.doubts import losses, thin_end
 from paretoscan_service.feeds.readings import Reading, from_parquet, to_parquet
-from paretoscan_service.feeds.streams import get_stream
+from paretoscan_service.feeds.streams import check_content, get_stream
 from paretoscan_service.feeds.unreported import by_period, unreported_after
 from paretoscan_service.store.paging import FIRST_PAGE, Page, Paging, read_page
 from paretoscan_service.store.tables import Count, Hold, Import, Job, Stream
@@ -115,7 +115,10 @@ def _revise(session: Session, stream: Stream, reading: Reading, now: datetime) -
             f"{' and --report-date-column' * ('report_date' in {*reading.strata} ^ {*stream.strata})}."
         )
     if reading.lesson:
+        check_content(stream, {**stream.table, **reading.lesson.flags})
         reading.lesson.teach(stream)
+    if reading.rows.column_names != schema_of(stream).names:
+        raise InputError(f"{reading.source} does not hold {stream.holds}, as its stream does.")
     if not stream.keeps_cases:
         _refuse_part_of_a_period(session, stream, reading)
     return line_lists.revise(session, stream, reading, now)
@@ -212,7 +215,7 @@ def _replayed(session: Session, stream: Stream, revision: int, span: Span) -> pa
     query = select(Import).where(
         Import.stood(stream, revision), Import.first_date <= span[1], Import.last_date >= span[0]
     )
-    rows = ROWS.empty_table().to_pandas(date_as_object=False)
+    rows = schema_of(stream).empty_table().to_pandas(date_as_object=False)
     for earlier in session.scalars(query.order_by(Import.revision)).all():
         content = session.scalar(select(Import.content).filter_by(id=earlier.id))
         newer = from_parquet(content or b"").to_pandas(date_as_object=False)
@@ -223,7 +226,7 @@ def _replayed(session: Session, stream: Stream, revision: int, span: Span) -> pa
             rows = rows.groupby(KEY, as_index=False).sum()
         else:
             rows = rows.drop_duplicates(KEY, keep="last")
-    return pa.Table.from_pandas(rows, preserve_index=False).cast(ROWS)
+    return pa.Table.from_pandas(rows, preserve_index=False).cast(schema_of(stream))
 
 
 def _within(rows: pd.DataFrame, first: date, last: date) -> "pd.Series[bool]":

@@ -32,6 +32,8 @@ def read_reports(session: Session, stream: Stream, revision: int, *spans: Span) 
         if not has_report_dates(stream):  # It is one of the user's own strata, and can hold anything.
             return frame
         return frame.assign(report_date=pd.to_datetime(frame.get("report_date", pd.NaT), format="%Y-%m-%d"))
+    if stream.holds != "counts":  # A rate that is late is still right, so it has no delay to learn.
+        return read_counts(session, stream, revision, *spans).assign(report_date=pd.NaT)
     read = _of_cases if stream.keeps_cases and has_report_dates(stream) else _of_imports
     return unpacked(read(session, stream, revision, spans))
 

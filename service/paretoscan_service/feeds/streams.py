@@ -9,8 +9,8 @@ from typing import Any
 from sqlalchemy import delete, event, select
 from sqlalchemy.orm import Session
 
-from paretoscan.inputs.options import TableOptions
-from paretoscan.terms.errors import InputError, listed
+from paretoscan.inputs.options import CONTENT_OPTIONS, TableOptions, content_of
+from paretoscan.terms.errors import InputError, flag, listed
 from paretoscan_service.definitions.credentials import has_reference, refuse_written_secret
 from paretoscan_service.definitions.errors import AlreadyExistsError, NotFoundError, StateError
 from paretoscan_service.definitions.options import StreamOptions, check_name, without
@@ -64,6 +64,7 @@ def define_stream(session: Session, stream: Stream, options: Given, table: Given
     if not stream.options or stream.definition.timetable != definition.timetable:
         stream.next_pull_time = definition.timetable.next_slot(now)
     flags = table_options(definition, table).given()
+    check_content(stream, flags)
     if flags != stream.table:
         stream.table, stream.form = flags, {}  # The next file is meant to be read another way.
     check_keeping(session, stream)
@@ -74,6 +75,16 @@ def define_stream(session: Session, stream: Stream, options: Given, table: Given
     elif was_split_by != definition.split_by:
         stream.members, stream.silent_values = {}, []
         members.take_stock(session, stream, now)
+
+
+def check_content(stream: Stream, table: Given) -> None:
+    """A stream holds one kind of figure at all its revisions, or its past would be misread."""
+    if stream.revision and (content := content_of(table)) != stream.holds:
+        option = flag(CONTENT_OPTIONS.get(content) or CONTENT_OPTIONS[stream.holds])
+        raise StateError(
+            f'The stream "{stream.name}" holds {stream.holds}, so it cannot take {content}. Add another '
+            f"stream {'without' if content == 'counts' else 'with'} {option}."
+        )
 
 
 def check_keeping(session: Session, stream: Stream) -> None:

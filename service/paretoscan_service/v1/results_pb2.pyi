@@ -662,6 +662,7 @@ class PeriodCount(_message.Message):
     COMPLETENESS_FIELD_NUMBER: _builtins.int
     LOW_FIELD_NUMBER: _builtins.int
     HIGH_FIELD_NUMBER: _builtins.int
+    DENOMINATOR_FIELD_NUMBER: _builtins.int
     start_date: _builtins.str
     """The period's first day."""
     observed: _builtins.int
@@ -674,6 +675,8 @@ class PeriodCount(_message.Message):
     """For a forecast: the fewest cases of the band that holds about 95% of ordinary periods."""
     high: _builtins.int
     """The most cases of that band."""
+    denominator: _builtins.float
+    """For rates: what the cases are a part of, such as the tests."""
     def __init__(
         self,
         *,
@@ -683,19 +686,24 @@ class PeriodCount(_message.Message):
         completeness: _builtins.float | None = ...,
         low: _builtins.int | None = ...,
         high: _builtins.int | None = ...,
+        denominator: _builtins.float | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_completeness", b"_completeness", "_high", b"_high", "_low", b"_low", "completeness", b"completeness", "high", b"high", "low", b"low"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_completeness", b"_completeness", "_denominator", b"_denominator", "_high", b"_high", "_low", b"_low", "completeness", b"completeness", "denominator", b"denominator", "high", b"high", "low", b"low"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_completeness", b"_completeness", "_high", b"_high", "_low", b"_low", "completeness", b"completeness", "expected", b"expected", "high", b"high", "low", b"low", "observed", b"observed", "start_date", b"start_date"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_completeness", b"_completeness", "_denominator", b"_denominator", "_high", b"_high", "_low", b"_low", "completeness", b"completeness", "denominator", b"denominator", "expected", b"expected", "high", b"high", "low", b"low", "observed", b"observed", "start_date", b"start_date"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__completeness: _TypeAlias = _typing.Literal["completeness"]  # noqa: Y015
     _WhichOneofArgType__completeness: _TypeAlias = _typing.Literal["_completeness", b"_completeness"]  # noqa: Y015
+    _WhichOneofReturnType__denominator: _TypeAlias = _typing.Literal["denominator"]  # noqa: Y015
+    _WhichOneofArgType__denominator: _TypeAlias = _typing.Literal["_denominator", b"_denominator"]  # noqa: Y015
     _WhichOneofReturnType__high: _TypeAlias = _typing.Literal["high"]  # noqa: Y015
     _WhichOneofArgType__high: _TypeAlias = _typing.Literal["_high", b"_high"]  # noqa: Y015
     _WhichOneofReturnType__low: _TypeAlias = _typing.Literal["low"]  # noqa: Y015
     _WhichOneofArgType__low: _TypeAlias = _typing.Literal["_low", b"_low"]  # noqa: Y015
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__completeness) -> _WhichOneofReturnType__completeness | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__denominator) -> _WhichOneofReturnType__denominator | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__high) -> _WhichOneofReturnType__high | None: ...
     @_typing.overload

@@ -23,7 +23,7 @@ from paretoscan.detectors.whole_map.errors import (
 from paretoscan.detectors.zones.current import notable_score
 from paretoscan.models.baseline.endings import evidence_of_end, in_steps, periods_since_end, step_of
 from paretoscan.models.baseline.levels import ORDINARY
-from paretoscan.models.study.totals import YEARS, periods_in_year, seasons_of_totals
+from paretoscan.models.study.totals import YEARS, map_totals, periods_in_year, seasons_of_totals
 from paretoscan.results.records import Cluster, ResultData, subject_of
 from paretoscan.results.subjects import Peak, Subject
 
@@ -47,13 +47,19 @@ class Seasons(Detector):
         assert scanned is not None
         assert scene.earlier_totals is not None
         own = study.cases.sum(axis=1)
-        self._timeline, self._totals = seasons_of_totals(scene.earlier_totals, scene.settings, scanned, own)
-        self._reported = reported_in(scene, len(self._totals))
-        self._reported[-len(own) :] *= study.reported_so_far[-len(self._totals) :]
+        past = scene.earlier_totals, scene.settings, scanned, own
+        if (exposure := study.expectation.exposure) is None:
+            self._timeline, self._totals = seasons_of_totals(*past)
+            self._reported = reported_in(scene, len(self._totals))
+            self._reported[-len(own) :] *= study.reported_so_far[-len(self._totals) :]
+        else:  # Only the scan's own periods come with their denominators.
+            self._timeline, self._totals = map_totals(*past, len(own))
+            self._reported = exposure[-len(self._totals) :].copy()
         self._reported[np.isnan(self._totals)] = np.nan
         self._step = step_of(scanned.calendar)
         self._year = round(periods_in_year(scanned) / self._step)
         self._covered = in_steps(self._reported, self._step) / self._step
+        self._covered = np.where(self._covered > 0, self._covered, np.nan)
         self._steps = in_steps(self._totals, self._step) / self._covered
         """What the whole map would have reported."""
         known = self._steps[-self._year :][np.isfinite(self._steps[-self._year :])]
@@ -175,13 +181,14 @@ class Seasons(Detector):
         start = timeline.length - (count - first) * step if first_period is None else first_period
         shown = slice(-min(max(self._year, count - first + 8) * step, timeline.length - step), None)
         reported = np.append(np.ones(timeline.length), self.scene.study.reported_so_far)[-timeline.length :]
+        details = self.scene.study.details(slice(None))
         return Cluster(
             detector="whole-map",
             regions=list(self.scene.area.ids),
             whole_map=True,
             p_value_fitted=True,
             **figures(timeline, observed, expected, start),
-            series=series_of(timeline, observed[shown], expected[shown], None, reported[shown]),
+            series=series_of(timeline, observed[shown], expected[shown], None, reported[shown], details),
         )
 
 

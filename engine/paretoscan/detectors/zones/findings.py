@@ -127,6 +127,7 @@ class Findings:
                 study.expectation.shares[:, candidate.members].sum(axis=1) * study.total,
                 None if variances is None else variances[:, candidate.members].sum(axis=1),
                 study.delays.overall if study.delays else np.ones(len(study.cases)),
+                study.details(candidate.members),
             )
         figures, tested = self._zone(candidate, detection.p_value), None
         if candidate is not detection.zone:

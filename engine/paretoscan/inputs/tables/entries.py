@@ -11,6 +11,7 @@ from paretoscan.inputs.formats.grids import Grid
 from paretoscan.inputs.options import TableOptions
 from paretoscan.inputs.questions import Unmatched
 from paretoscan.inputs.tables import bad_rows, rates, unmatched
+from paretoscan.inputs.tables.denominators import read_denominators
 from paretoscan.inputs.tables.structure.columns import KINDS
 from paretoscan.inputs.tables.structure.records import Records, Request
 from paretoscan.inputs.texts.cells import Cells, is_missing
@@ -38,6 +39,7 @@ class Entries:
     dates: Dates | None
     understood: dict[str, Any]
     bad_rows: pd.DataFrame = field(default_factory=bad_rows.none)
+    denominator: np.ndarray | None = None
 
     def __len__(self) -> int:
         return len(self.count)
@@ -53,6 +55,7 @@ class Entries:
             day=None if self.day is None else self.day[kept],
             reported=None if self.reported is None else self.reported[kept],
             count=self.count[kept],
+            denominator=None if self.denominator is None else self.denominator[kept],
         )
 
 
@@ -88,7 +91,9 @@ def parse(records: Records, request: Request, checks: Checks) -> Entries:
     reported = _reported(records, request, checks, understood)
     records = replace(records, strata=_strata(records, request, checks))
     _check_rows(records, grid, request, checks)
-    return Entries(records, region, day, reported, count, dates, understood)
+    on_map = count if records.denominator is None else np.where(region >= 0, count, np.nan)
+    denominator = read_denominators(records, on_map, understood["decimal"], request, checks)
+    return Entries(records, region, day, reported, count, dates, understood, denominator=denominator)
 
 
 def _counts(records: Records, known: np.ndarray, checks: Checks, request: Request) -> tuple[np.ndarray, Any]:

@@ -18,7 +18,7 @@ from paretoscan.inputs.formats.grids import Grid
 from paretoscan.inputs.formats.moments import with_local_days
 from paretoscan.inputs.options import MISSING, Kind, TableOptions
 from paretoscan.inputs.questions import DoubtError, QuestionError, followed_up
-from paretoscan.inputs.tables import answers, bad_rows, line_lists, rates
+from paretoscan.inputs.tables import answers, bad_rows, denominators, line_lists, rates
 from paretoscan.inputs.tables.crosswalks import Crosswalked
 from paretoscan.inputs.tables.entries import parse, unknown_by_day, unknown_ids, without_bad
 from paretoscan.inputs.tables.proof import totals
@@ -157,6 +157,7 @@ def _read(whole: Grid, request: Request) -> Table:
         entries = entries.keep(~np.isnan(entries.count))
     timing = timing_of(entries, request)
     checks.notices += timing.notices
+    checks.notices += [] if records.count is None else denominators.overlooked(records.unused, request)
     sums = add_up(timing.entries, request, checks, verdict.counted_as)
     if options.rate_per and (sums.repeats or entries.records.strata):
         raise InputError(

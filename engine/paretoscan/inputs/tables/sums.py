@@ -55,10 +55,14 @@ def add_up(entries: Entries, request: Request, checks: Checks, counted_as: str) 
         by_report |= {"report_date": entries.reported} | {name: keys[name] for name in levels}
         frame, keys = _summed(by_report, counts), by_report
     frame = _tidy(_by_period(frame, calendar), request, levels, checks.name)
+    if entries.denominator is not None:
+        sums = _by_period(_summed(keys, entries.denominator), calendar)["count"].to_numpy()
+        frame.insert(len(frame.columns) - 1, "denominator", sums)
     if blanks.any():
         marks = _tidy(_by_period(_summed(keys, blanks.astype(int)), calendar), request, levels, checks.name)
         has_blank = frame.drop(columns="cases").merge(marks, how="left")["cases"] > 0
-        frame["cases"] = frame["cases"].astype("Int64").mask(has_blank & (frame["cases"] == 0))
+        is_empty = frame["cases" if entries.denominator is None else "denominator"] == 0
+        frame["cases"] = frame["cases"].astype("Int64").mask(has_blank & is_empty)
     return Sums(
         frame,
         frame if is_reported else None,

@@ -24,6 +24,7 @@ class Table:
 
     It is sorted, with one row for each key, zeros included. A date is the first day of its period.
     With `blank="missing"`, cases that were not reported are `pd.NA`.
+    With `denominator_column`, the column `denominator` stands before the cases.
     """
     rows: int
     """The rows of data in the source."""
@@ -76,7 +77,8 @@ class Table:
     @property
     def strata(self) -> list[str]:
         dates = ("date", "report_date") if self.reports is not None else ("date",)
-        return [name for name in self.frame.columns[1:-1] if name not in dates]
+        end = -2 if self.options.denominator_column else -1
+        return [name for name in self.frame.columns[1:end] if name not in dates]
 
     @property
     def total(self) -> float:
@@ -98,6 +100,8 @@ class Table:
                 else f"from {origin(options.count_column, 'cells')}"
             ),
         ]
+        if column := options.denominator_column:
+            lines.append(f"Denominators: {amount(self.frame['denominator'].sum())}, from {origin(column)}")
         if self.first_date:
             by = f" by {self.period}" if self.period else ""
             by += f" from {self.week_start.title()}" if self.period == "week" and self.week_start else ""

@@ -1,12 +1,14 @@
 """Fits the baseline to one night's evidence. Nothing in the judged periods teaches it."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from paretoscan.models.baseline.endings import in_steps, step_of
 from paretoscan.models.baseline.levels import Levels, levels_without, upper_limit
+from paretoscan.models.baseline.rates import exposure_of_rates
 from paretoscan.models.baseline.weighing import weigh
 from paretoscan.models.forecast.fit import population_of, weighed_expectation
 from paretoscan.models.forecast.neighbours import neighbours_of
@@ -40,13 +42,18 @@ def expect(evidence: Evidence, lengths: Sequence[int]) -> Expectation:
     population = population_of(evidence)
     prior, levels = normalised(population), Levels(neighbours_of(evidence.area).close)
     series = make_series(evidence, warnings, needs_population=False)
-    series = without_unreported(evidence, series, prior, warnings)
-    exposure = learn_exposure(evidence, series, prior)
+    rates = None if evidence.denominators is None else exposure_of_rates(evidence, prior)
+    if rates is None:
+        series = without_unreported(evidence, series, prior, warnings)
+        exposure, included = learn_exposure(evidence, series, prior), evidence.included
+    else:
+        exposure, included = rates[series.periods] * series.counted, rates
     learned = _learn(evidence, series, exposure, prior, levels)
 
     judged, weeks = slice(series.baseline, None), evidence.timeline.calendar.mean_days / 7
     shares, usual = learned.shares[-1] * exposure, np.full(len(exposure), learned.level)
-    usual[judged] = np.maximum(usual[judged], seasonal_floor(evidence, evidence.searched))
+    if rates is None:
+        usual[judged] = np.maximum(usual[judged], seasonal_floor(evidence, evidence.searched))
     raised = _outbreaks_by_window(series.cases[judged], shares[judged], usual[judged], lengths, weeks, levels)
     level = levels_without(np.vstack([learned.outbreaks, raised]), series.cases, shares, usual, weeks)
     at_risk = exposure * level[:, None]
@@ -59,15 +66,15 @@ def expect(evidence: Evidence, lengths: Sequence[int]) -> Expectation:
     )
 
     # Cells that do not teach, such as those of a known outbreak, are still drawn beside what was usual.
-    table = (
-        learned.shares[-1]
-        * evidence.included
-        * np.maximum(evidence.cases.sum(axis=1), learned.level)[:, None]
-    )
-    drawn = np.where(series.counted, exposure, evidence.included[series.periods])
+    covered = 1.0 if rates is None else np.maximum(rates @ learned.shares[-1], 1e-9)
+    totals = np.maximum(evidence.cases.sum(axis=1) / covered, learned.level)
+    table = learned.shares[-1] * included * totals[:, None]
+    drawn = np.where(series.counted, exposure, included[series.periods])
     table[series.periods] = learned.shares[-1] * drawn * level[:, None]
     variances = table * (1 + clumping[0] + drift[0] * table)
-    return weighed_expectation(evidence, population, table, variances, weighed, warnings, learned.shares[-1])
+    usual_shares = learned.shares[-1]
+    expectation = weighed_expectation(evidence, population, table, variances, weighed, warnings, usual_shares)
+    return expectation if rates is None else replace(expectation, exposure=rates @ usual_shares)
 
 
 def _learn(

@@ -71,6 +71,8 @@ def _shortfall(evidence: Evidence, held: int, first: int, needs_population: bool
     since = f" since the break on {evidence.settings.break_date}" if first else ""
     if held:
         outcome = "It allows for what it does not know yet, so it can miss a small outbreak."
+    elif evidence.denominators is not None:
+        outcome = "It compares each region's rate with the map's, so a cluster may be usual for its place."
     elif "population" in evidence.tables:
         outcome = "It compares regions by their populations alone, so a cluster may be usual for its place."
     elif needs_population:

@@ -1,7 +1,7 @@
 """What a model is given: the tables, cut once to the periods that are scanned."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -64,10 +64,18 @@ class Evidence:
         return cases.astype(np.int64)
 
     @cached_property
+    def denominators(self) -> np.ndarray | None:
+        """By period and region. None for plain counts."""
+        rows, periods = self.case_rows
+        if rows.denominators is None:
+            return None
+        return self._summed(replace(rows, values=rows.denominators), periods)
+
+    @cached_property
     def delays(self) -> Delays | None:
-        """None without enough report dates to learn from."""
+        """None without enough report dates to learn from, and for rates, whose two parts are late alike."""
         rows = self.tables["cases"]
-        if self.timeline is None or rows.reported is None:
+        if self.timeline is None or rows.reported is None or rows.denominators is not None:
             return None
         return learn_delays(rows, self.timeline, self.settings.lag, len(self.area))
 

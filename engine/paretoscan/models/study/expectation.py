@@ -53,6 +53,8 @@ class Expectation:
     weighed: Weighed | None = None
     usual_shares: np.ndarray | None = None
     """By region, from a model that `keeps_baseline`: what the expected cases are in proportion to."""
+    exposure: np.ndarray | None = None
+    """For rates, by period: the map's cases if each region kept its usual rate, up to a factor."""
     warnings: tuple[str, ...] = ()
     stand_in: "Expectation | None" = None
     """What the null is built from instead, because it stays the same from night to night."""
@@ -85,6 +87,12 @@ class Study:
     reported_so_far: np.ndarray
     """By period: the share of its cases that is thought to have come in."""
     delays: Delays | None = None
+    denominators: np.ndarray | None = None
+    """For rates, by period and region."""
+
+    def details(self, regions: np.ndarray | slice) -> dict[str, np.ndarray]:
+        """By period: the fields that a `PeriodCount` of some regions has beyond its cases."""
+        return {} if self.denominators is None else {"denominator": self.denominators[:, regions].sum(axis=1)}
 
     @property
     def null_total(self) -> int:

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 from datetime import date
 from functools import cached_property
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -16,6 +16,7 @@ Tabular: TypeAlias = pd.Series | pd.DataFrame
 
 MAX_CASES = 10**9
 _MAX_BASELINE = 1e15
+_BY_ROW = ("regions", "values", "days", "reported", "denominators")
 
 
 @dataclass(frozen=True)
@@ -32,12 +33,14 @@ class Rows:
     """The day on which each row's cases became known, or NaT."""
     unreported: "Rows | None" = None
     """The regions and days whose count is missing. They have no strata, so no filter takes them away."""
+    denominators: np.ndarray | None = None
+    """For rates: what each row's cases are a part of."""
 
     def where(self, kept: np.ndarray) -> "Rows":
-        days = None if self.days is None else self.days[kept]
-        strata = {name: labels[kept] for name, labels in self.strata.items()}
-        reported = None if self.reported is None else self.reported[kept]
-        return Rows(self.kind, self.regions[kept], self.values[kept], days, strata, reported, self.unreported)
+        arrays: dict[str, Any] = {
+            name: array[kept] for name in _BY_ROW if (array := getattr(self, name)) is not None
+        }
+        return replace(self, **arrays, strata={name: labels[kept] for name, labels in self.strata.items()})
 
     def known_on(self, day: date, first: date | None = None) -> "Rows":
         """The rows dated from `first` to `day`, without those that were reported later."""
@@ -75,12 +78,21 @@ def tidy(table: Tabular | Rows, kind: str, area: Map) -> Rows:
     values = _values(columns.pop(kind), ids, kind)
     days = _days(columns.pop("date"), ids, kind) if "date" in columns else None
     reported = _report_days(columns) if kind == "cases" and days is not None else None
+    denominators = None
+    if kind == "cases" and has_denominators(columns):
+        denominators = _values(columns.pop("denominator"), ids, "denominator")
+        _refuse(values > denominators, ids, "The cases table has more cases than their denominator")
     for name, labels in columns.items():
         _refuse(pd.isna(labels), ids, f'The {kind} table has no "{name}"')
     strata = {name: np.asarray(labels.astype(str), dtype=object) for name, labels in columns.items()}
-    rows = Rows(kind, regions, values, days, strata, reported)
+    rows = Rows(kind, regions, values, days, strata, reported, denominators=denominators)
     # Fractions are summed in a fixed order, so that the order of the rows cannot show in the last digit.
     return rows if kind in ("cases", "controls") else rows.where(np.argsort(values))
+
+
+def has_denominators(columns: pd.DataFrame | dict[str, pd.Series | pd.Index]) -> bool:
+    """A column of that name which holds text is a stratum."""
+    return "denominator" in columns and pd.api.types.is_numeric_dtype(columns["denominator"])
 
 
 def _columns(table: Tabular, kind: str) -> dict[str, pd.Series | pd.Index]:

@@ -14,6 +14,8 @@ from paretoscan.terms.notices import Notice
 from paretoscan.terms.settings.fields import ScanOptions
 
 _MOST_NAMED = 3
+_PLENTY = 100
+"""A denominator beyond this says no more of whether a zero is chance, and sums of them could overflow."""
 
 
 class Gap(NamedTuple):
@@ -45,9 +47,12 @@ def with_absence(evidence: Evidence, counts_cases: bool) -> Evidence:
         return evidence
     everywhere = settings.model_copy(update={"exclude": ()})
     whole = replace(evidence, settings=everywhere) if settings.exclude else evidence
-    stated = None if rows.unreported is None else whole.touched_by(rows.unreported) & (whole.cases == 0)
+    # No case among many tests is a true zero, so for rates it is the denominators that show a report.
+    counts = whole.cases if whole.denominators is None else np.ceil(whole.denominators.clip(0, _PLENTY))
+    stated = None if rows.unreported is None else whole.touched_by(rows.unreported) & (counts == 0)
     if looks and timeline:
-        absence = find_absence(whole.cases, evidence.area, timeline.calendar.period, stated)
+        absence = find_absence(counts, evidence.area, timeline.calendar.period, stated)
+        absence.batches[...] &= whole.denominators is None  # A batch brings its own denominator.
         if absence.silent[-1].any() and whole.completeness is not None:
             _drop_awaited(absence.silent, whole.completeness)
             absence.silent[...] |= False if stated is None else stated

@@ -9,8 +9,9 @@ import shapely
 from paretoscan.results.figures import axes
 from paretoscan.results.figures.axes import Axis
 from paretoscan.results.figures.drawing import COLOURS, WIDTH, Figure, Key, render
+from paretoscan.results.figures.heights import heights_of
 from paretoscan.results.figures.wording import Wording, amount, p_text, significant, span
-from paretoscan.results.records import Cluster, PeriodCount, ResultData, Zone, count_lacking
+from paretoscan.results.records import Cluster, ResultData, Zone, count_lacking
 from paretoscan.terms.errors import counted
 from paretoscan.terms.settings.fields import ALARM
 
@@ -162,37 +163,37 @@ def periods(result: ResultData, cluster: Cluster) -> list[tuple[date, date]]:
 
 def series(words: Wording, cluster: Cluster) -> Figure:
     counts, days, bottom = cluster.series, periods(words.result, cluster), _SERIES_HEIGHT - BOTTOM_MARGIN
-    most = max(max(count.observed, count.expected, count.high or 0) for count in counts)
-    y = axes.linear("Cases", most, bottom, TOP, least_step=1)
+    drawn = heights_of(counts)
+    y = axes.linear(drawn.title, drawn.most, bottom, TOP, drawn.least_step)
     x, lacking = (
         time_axis(days),
         count_lacking(words.result.unreported, cluster.regions, [first for first, _ in days]),
     )
     bars = [
         {
-            "height": count.observed,
+            "height": height,
             "inside": (cluster.start_date or first) <= first <= (cluster.end_date or first),
-            "hover": f"{span(first, last)}: {words.tally(count.observed, count.expected)}"
+            "hover": f"{span(first, last)}: {words.period(count)}"
             + (f"; about {count.completeness:.0%} reported so far" if count.completeness else "")
             + (f"; {counted(silent, 'region')} not reported" if silent else ""),
             "shade": COLOURS["unreported"]
             if silent
             else count.completeness is not None and COLOURS["incomplete"],
         }
-        for count, (first, last), silent in zip(counts, days, lacking, strict=True)
+        for count, height, (first, last), silent in zip(counts, drawn.observed, days, lacking, strict=True)
     ]
     keys = [Key("the latest cases" if cluster.whole_map else "cases in the cluster", COLOURS["high"])]
     if not all(bar["inside"] for bar in bars):
         keys.append(Key("same regions, other dates", COLOURS["calm"]))
     shades = {"reports still to come": COLOURS["incomplete"], "not reported": COLOURS["unreported"]}
     keys += [Key(text, shade) for text, shade in shades.items() if any(bar["shade"] == shade for bar in bars)]
-    band = [] if counts[-1].high is None else [*_steps(counts, "high"), *_steps(counts, "low")[::-1]]
+    band = [*_steps(drawn.high), *_steps(drawn.low)[::-1]]
     body = render(
         "series.svg",
         x=x,
         y=y,
         bars=bars,
-        expected=polyline(x, y, _steps(counts, "expected")),
+        expected=polyline(x, y, _steps(drawn.expected)),
         usual=polyline(x, y, band),
     )
     keys.append(Key("forecast" if band else "expected", COLOURS["ink"], "line"))
@@ -201,8 +202,8 @@ def series(words: Wording, cluster: Cluster) -> Figure:
     return Figure(f"Cases over time {place}", body, WIDTH, _SERIES_HEIGHT, keys)
 
 
-def _steps(counts: Sequence[PeriodCount], name: str) -> list[tuple[float, float]]:
-    return [(period + side, getattr(count, name)) for period, count in enumerate(counts) for side in (0, 1)]
+def _steps(heights: Sequence[float]) -> list[tuple[float, float]]:
+    return [(period + side, height) for period, height in enumerate(heights) for side in (0, 1)]
 
 
 def time_axis(days: list[tuple[date, date]]) -> Axis:

@@ -9,7 +9,16 @@ from typing import TYPE_CHECKING
 from paretoscan.models import model_class
 from paretoscan.models.interface import Model
 from paretoscan.results.figures.formats import SMALLEST_P, amount, p_text, recurrence, roughly
-from paretoscan.results.records import USUAL_CRITERION, Cluster, Part, RegionCount, ResultData, Zone
+from paretoscan.results.figures.heights import rate_text
+from paretoscan.results.records import (
+    USUAL_CRITERION,
+    Cluster,
+    Part,
+    PeriodCount,
+    RegionCount,
+    ResultData,
+    Zone,
+)
 from paretoscan.terms.errors import counted
 from paretoscan.terms.settings.fields import ALARM, ScanOptions
 
@@ -164,6 +173,10 @@ class Wording:
     def tally(self, observed: int, expected: float) -> str:
         """A model may take its expected cases from the counts, so a hidden count hides them too."""
         return self.cases(observed) + ("" if self.hidden(observed) else f", {amount(expected)} expected")
+
+    def period(self, count: PeriodCount) -> str:
+        rate = "" if self.hidden(count.observed) else rate_text(count.observed, count.denominator)
+        return self.tally(count.observed, count.expected).replace(", ", f"{rate}, ", 1)
 
     def hover(self, region: str) -> str:
         if not self.detailed:

@@ -83,6 +83,8 @@ class TablePast:
         assert days is not None
         order = np.argsort(days, kind="stable")
         hashes = _hashes(self._cases) * self._cases.values.astype(np.uint64)
+        if self._cases.denominators is not None:
+            hashes += _hashes(self._cases, self._cases.denominators)
         return days[order], np.concatenate([np.zeros(1, np.uint64), np.cumsum(hashes[order])])
 
     @cached_property
@@ -91,9 +93,9 @@ class TablePast:
         return digest(*(part for kind, rows in tables.items() for part in (kind, _hashes(rows), rows.values)))
 
 
-def _hashes(rows: Rows) -> np.ndarray:
+def _hashes(rows: Rows, *more: np.ndarray) -> np.ndarray:
     """Of each row's region, date and strata."""
-    columns = [rows.regions, *(rows.strata[name] for name in sorted(rows.strata))]
+    columns = [rows.regions, *(rows.strata[name] for name in sorted(rows.strata)), *more]
     columns += [] if rows.days is None else [rows.days.astype(np.int64)]
     columns += [] if rows.reported is None else [rows.reported.astype(np.int64)]
     return pd.util.hash_pandas_object(pd.DataFrame(dict(enumerate(columns))), index=False).to_numpy()

@@ -6,6 +6,7 @@ from typing import Any, get_args
 from sqlalchemy import CheckConstraint, ColumnElement, ForeignKey, Index, Text, UniqueConstraint, and_, or_
 from sqlalchemy.orm import Mapped, mapped_column
 
+from paretoscan.inputs.options import Content, content_of
 from paretoscan.terms.periods import WEEKDAYS, Calendar, Period, Weekday
 from paretoscan_service.definitions.options import StreamOptions
 from paretoscan_service.store.tables.base import Base, Big, Serial, one_of
@@ -66,6 +67,10 @@ class Stream(Base):
     @property
     def keeps_cases(self) -> bool:
         return bool(self.table.get("case_id_column"))
+
+    @property
+    def holds(self) -> Content:
+        return content_of(self.table or {})
 
 
 class Import(Base):
@@ -164,7 +169,7 @@ class Count(Base):
 
     __tablename__ = "counts"
     __table_args__ = (
-        CheckConstraint("cases > 0", name="cases"),
+        CheckConstraint("cases > 0 OR (cases = 0 AND coalesce(amount, 0) > 0)", name="cases"),
         CheckConstraint("from_revision < to_revision", name="revisions"),
     )
 
@@ -176,3 +181,5 @@ class Count(Base):
     to_revision: Mapped[int] = mapped_column(primary_key=True)
     from_revision: Mapped[int]
     cases: Mapped[Big]
+    amount: Mapped[float | None]
+    """For rates, the denominator."""

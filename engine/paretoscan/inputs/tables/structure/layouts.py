@@ -54,6 +54,7 @@ class _Arranger:
         is_wide = options.layout in ("date-columns", "region-columns")
         self.count = [] if is_wide else self.one(options.count_column, "--count-column")
         self.take(self.count)
+        self.denominator = self.take(self.one(options.denominator_column, "--denominator-column"))
         self.case_id = self.take(self.one(options.case_id_column, "--case-id-column"))
         # The report date may also be the date, or the last of several.
         self.reported = self.one(options.report_date_column, "--report-date-column")
@@ -77,7 +78,7 @@ class _Arranger:
 
     def arrange(self) -> Records:
         grid, layout = self.grid, "line-list" if self.case_id else self.options.layout
-        guessing = layout is None and not self.count
+        guessing = layout is None and not (self.count or self.denominator)
         placed = self.region or self.xy
         if layout == "region-columns" or (
             guessing and not placed and wide.has_region_headings(grid, self.regions, self.kind, self.free)
@@ -259,6 +260,7 @@ class _Arranger:
             date_heading=heading,
             dates_left_out=dates_left_out,
             reported=_tiled(_date_cells(grid, self.reported[0]), times) if self.reported else None,
+            denominator=grid.cells(self.denominator[0]) if self.denominator else None,
             notices=self.notices,
         )
 

@@ -87,6 +87,7 @@ class Records:
     dates_left_out: list[str] = field(default_factory=list)
     """The dates of the rows that a filter left out. The file covers those days too."""
     reported: Cells | None = None
+    denominator: Cells | None = None
     notices: list[str] = field(default_factory=list)
 
     def keep(self, kept: np.ndarray) -> "Records":
@@ -100,6 +101,7 @@ class Records:
             date=None if self.date is None else self.date.take(kept),
             count=None if self.count is None else self.count.take(kept),
             reported=None if self.reported is None else self.reported.take(kept),
+            denominator=None if self.denominator is None else self.denominator.take(kept),
             strata={name: cells.take(kept) for name, cells in self.strata.items()},
         )
 

@@ -8,6 +8,7 @@ from flask import render_template
 from markupsafe import Markup
 
 from paretoscan.results.figures import axes
+from paretoscan.results.figures.heights import heights_of, rate_text
 from paretoscan.results.figures.wording import span
 from paretoscan.results.records import Cluster
 from paretoscan.terms.errors import counted
@@ -26,21 +27,24 @@ def curve(
 ) -> Markup:
     """The periods that touch `marked` stand out. `lacking` counts each one's regions without a report."""
     lacking = lacking or [0] * len(periods)
-    y = axes.linear("Cases", max(period.cases or 0 for period in periods), _BOTTOM, _TOP, least_step=1)
-    heights = [100 * (period.cases or 0) / y.high for period in periods]
+    drawn = heights_of([period.record for period in periods])
+    y = axes.linear(drawn.title, drawn.most, _BOTTOM, _TOP, drawn.least_step)
+    heights = [100 * height / y.high for height in drawn.observed]
     inside = {
         at for at, one in enumerate(periods) if marked and one.first <= marked[1] and marked[0] <= one.last
     }
     hovers = [
         f"{span(first, last)}: {'no delivery' if cases is None else counted(cases, 'case')}"
+        + rate_text(cases or 0, denominator)
         + (f"; {counted(silent, 'region')} not reported" if silent and cases is not None else "")
-        for (first, last, cases), silent in zip(periods, lacking, strict=True)
+        for (first, last, cases, denominator), silent in zip(periods, lacking, strict=True)
         if len(periods) <= _MOST_HOVERS
     ]
     return Markup(
         render_template(
             "pictures/curve.svg",
-            label=f"Cases from {span(periods[0].first, periods[-1].last)}",
+            label=f"{drawn.title} from {span(periods[0].first, periods[-1].last)}",
+            unit=drawn.unit,
             count=len(periods),
             levels=[(round(y(value), 1), text) for value, text in y.marks],
             ticks=_ticks(periods),
@@ -62,15 +66,16 @@ def sparkline(cluster: Cluster) -> Markup:
     counts = cluster.series[-max(_SPARK_PERIODS, since + 4) :]
     if len(counts) < 2:
         return Markup()
-    most = max(max(count.observed, count.expected) for count in counts) or 1
-    heights = [100 * count.observed / most for count in counts]
+    drawn = heights_of(counts)
+    most = max(*drawn.observed, *drawn.expected) or 1
+    heights = [100 * height / most for height in drawn.observed]
     inside = [first <= count.start_date <= last for count in counts]
     return _SPARKLINE.format(
         len(counts),
         "Latest cases: " + ", ".join(str(count.observed) for count in counts[-6:]),
         _bars(heights, (at for at, holds in enumerate(inside) if not holds)),
         _bars(heights, (at for at, holds in enumerate(inside) if holds)),
-        " ".join(f"{at + 0.5} {-100 * count.expected / most:.0f}" for at, count in enumerate(counts)),
+        " ".join(f"{at + 0.5} {-100 * height / most:.0f}" for at, height in enumerate(drawn.expected)),
     )
 
 
