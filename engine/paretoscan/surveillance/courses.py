@@ -31,6 +31,8 @@ _TO_JOIN, _TO_STAY = 0.7, 0.75
 """A signal lists the regions that hold so much of its excess, so that stray cases do not widen it."""
 _MAIN_PART = 1 / 8
 """It also lists any region that is clearly raised and holds so much."""
+_NEWS_DAYS = 14
+"""And for so long it lists a region that it has newly reached, however small a part that is."""
 
 
 def follow_courses(
@@ -71,10 +73,21 @@ class _Group:
 
 
 def _narrowed(finding: Cluster) -> Cluster:
-    """A finding with only the regions that carry it. A zone can reach an open signal by a stray case."""
-    counts = _carrying([one for one in finding.region_counts if one.region in finding.regions], _TO_JOIN)
-    narrow = {"regions": [count.region for count in counts], "region_counts": counts}
-    return finding.model_copy(update=narrow) if counts and not finding.rule else finding
+    """A finding with only the regions that carry it, since a zone can reach an open signal by a stray case.
+
+    It keeps the counts of those, and of any other that stands out.
+    """
+    own = [one for one in finding.region_counts if one.region in finding.regions]
+    carrying = _carrying(own, _TO_JOIN)
+    counts = carrying + [one for one in own if one not in carrying and _stands_out(one)]
+    narrow = {"regions": [count.region for count in carrying], "region_counts": counts}
+    return finding.model_copy(update=narrow) if carrying and not finding.rule else finding
+
+
+def _stands_out(count: RegionCount) -> bool:
+    """Whether a region would be an outbreak of its own, however small beside the rest of its finding."""
+    is_clear = log_likelihood_ratio(count.observed, count.expected) >= 3 * _CLEAR
+    return bool(is_clear and count.observed >= max(3, 4 * count.expected))
 
 
 def _counted_by(track: Track, finding: Cluster) -> bool:
@@ -144,13 +157,19 @@ class _Night:
         self, detector: Detector, track: Track, findings: Sequence[Cluster]
     ) -> tuple[Track, Cluster | None, list[RegionCount]]:
         """The signal with its baseline, its counts from the start, and those of its findings' regions."""
-        everywhere = track.subject._replace(regions=track.regions.union(*(one.regions for one in findings)))
+        reached = [
+            count
+            for finding in findings
+            for count in finding.region_counts
+            if count.region in finding.regions or self._is_news(track, count.region)
+        ]
+        touched = track.regions.union(*(one.regions for one in findings), (one.region for one in reached))
+        everywhere = track.subject._replace(regions=touched)
         track = replace(track, shares=detector.usual(everywhere) | dict(track.shares))
 
         cluster = detector.since(track.subject, track.dates[0], track.shares)
         if cluster is None or not cluster.region_counts:
             return track, cluster, []
-        reached = [count for finding in findings for count in finding.region_counts]
         if track.id:  # A single case, which a wide zone takes in by chance, is no spread.
             reached = [one for one in reached if one.observed > 1 or one.region in track.regions]
         staying = _carrying(cluster.region_counts, _TO_STAY) if track.id else []
@@ -162,6 +181,9 @@ class _Night:
         if regions and set(regions) != set(cluster.regions):
             cluster = detector.since(track.subject._replace(regions=regions), track.dates[0], track.shares)
         return track, cluster, reached
+
+    def _is_news(self, track: Track, region: str) -> bool:
+        return (self.day - track.announced.get(region, self.day)).days < _NEWS_DAYS
 
     def _why_over(self, track: Track, cluster: Cluster) -> str | None:
         own = [count for count in cluster.series if count.start_date >= (cluster.start_date or date.min)]
@@ -193,7 +215,7 @@ class _Night:
     def _told(self, track: Track, cluster: Cluster) -> Track:
         return replace(
             track,
-            announced={**track.announced, **dict.fromkeys(cluster.regions, self.day)},
+            announced={**dict.fromkeys(cluster.regions, self.day), **track.announced},
             cases_told=cluster.observed,
             known=Known(self.day, self.feed.revision),
             alerted=True,

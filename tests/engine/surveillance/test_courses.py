@@ -124,3 +124,12 @@ def test_a_rise_of_the_whole_map_over_six_weeks_is_one_signal_while_it_lasts():
 
 def test_a_local_epidemic_is_not_a_signal_of_the_whole_map_too():
     assert [signal.cluster.whole_map for signal in signals(with_rise(100, 400, 900))] == [False]
+
+
+def test_a_large_outbreak_alerts_when_it_reaches_a_new_region_however_small_a_part_that_is():
+    counts = with_rise(400, 100, 100, 100, 100, usual=0)
+    counts[:QUIET:4, ::8] = 1
+    counts[QUIET + 1 :, 25] = 12
+    (signal,) = signals(counts, method="flexible", max_regions=4)
+    assert kinds(signal)[:3] == ["opened", "grew", "continued"]
+    assert [len(event.cluster.regions) for event in signal.events[:4]] == [1, 2, 2, 1]

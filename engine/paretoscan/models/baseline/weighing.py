@@ -19,7 +19,7 @@ from paretoscan.models.study.evidence import Evidence
 from paretoscan.models.study.expectation import Weighed
 
 # These four were chosen on the German streams. docs/evidence.md says how.
-_LONG_WINDOWS = 1 / 5
+_LONG_WINDOWS = 0.15
 """A window's variance grows by this power of its weeks, since the drift of neighbours adds up in zones."""
 _LATELY_WEEKS = 4
 """The half-life of what a neighbourhood's cases before a window say of its level."""
