@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 import paretoscan
+from paretoscan.search.significance.store import MemoryStore
 from tests import datasets
 from tests.benchmarks.outbreaks import episodes
 from tests.benchmarks.reporting import print_head, print_row
@@ -78,13 +79,14 @@ def main(options):
     job = {"signals_per_year": options.rate} | ({"model": options.model} if options.model else {})
     rows, investigated = [], []
     for stream in options.streams:
-        outcome = replay(stream, **job)
+        nulls = MemoryStore()
+        outcome = replay(stream, nulls=nulls, **job)
         weeks = under_signals(outcome)
         table = judged(stream, weeks, largest=options.rate <= 4)
         whole = np.mean([signal.cluster.whole_map for signal in outcome.signals]) * outcome.signals_per_year
         regions = np.mean([len(wide) for wide, _ in weeks.values()])
         rows.append([*table[["signalled", "ahead"]].mean(), outcome.signals_per_year, whole, regions])
-        rows[-1].append(outcome.alerts * outcome.signals_per_year / len(outcome.signals))
+        rows[-1] += outcome.alerts * outcome.signals_per_year / len(outcome.signals), len(nulls.recent_keys())
         investigated += published(stream, weeks)
         if options.signals:
             list_signals(stream, outcome)
@@ -100,7 +102,7 @@ def main(options):
             )
     print_head(
         "Stream", "Signalled", "Cases still ahead", "Signals a year", "Of them, the whole map",
-        "Regions under a signal", "Alerts a year",
+        "Regions under a signal", "Alerts a year", "Nulls built",
     )  # fmt: skip
     for name, row in zip([*options.streams, "Mean"], [*rows, np.mean(rows, axis=0)], strict=True):
         print_row(name, *(f"{value:.2f}" for value in row))

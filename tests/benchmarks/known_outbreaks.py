@@ -4,6 +4,7 @@ python -m tests.benchmarks.known_outbreaks [epidemics] [townships] [aachen] [bro
 """
 
 import argparse
+from datetime import date
 
 import numpy as np
 import pandas as pd
@@ -73,13 +74,13 @@ def townships(job):
 def aachen(job):
     area, population = datasets.districts("meningococcal")
     cases = datasets.dated_counts("meningococcal/counts.csv")
-    print_head("Meningococcal B, by", "First signal around Aachen in 2005", "Signals a year")
-    for period, years in ("week", ("2004-01-01", "2008-12-31")), ("day", ("2005-01-01", "2005-06-30")):
+    print_head("Meningococcal B, by", "First signal around Aachen from 10 February 2005", "Signals a year")
+    for period, years in ("week", ("2004-01-01", "2008-12-31")), ("day", ("2005-02-01", "2005-03-31")):
         dates = dict(zip(("start_date", "end_date"), years, strict=True))
         outcome = paretoscan.backtest(
             area, cases, population, only={"finetype": "B"}, period=period, **dates, **job
         )
-        days = [day for day, _ in sightings(outcome, AROUND_AACHEN) if day.year == 2005]
+        days = [day for day, _ in sightings(outcome, AROUND_AACHEN) if day >= date(2005, 2, 10)]
         print_row(period, min(days, default="none"), f"{outcome.signals_per_year:.1f}")
 
 

@@ -27,7 +27,7 @@ from paretoscan.terms.periods import Calendar
 
 _CLEAR = math.log(20)
 """The LLR from which cases are clearly above the usual."""
-_TO_JOIN, _TO_STAY = 0.7, 0.75
+_TO_JOIN, _TO_STAY = 0.6, 0.65
 """A signal lists the regions that hold so much of its excess, so that stray cases do not widen it."""
 _MAIN_PART = 1 / 8
 """It also lists any region that is clearly raised and holds so much."""
