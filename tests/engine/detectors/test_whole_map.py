@@ -40,3 +40,11 @@ def test_an_erratic_stream_needs_a_larger_rise():
     erratic = steady(80, mean=3 * np.random.default_rng(2).gamma(4, 1 / 4, (80, 1)))
     calm[-1] = erratic[-1] = 6
     assert whole_map(calm).p_value < 0.001 < 0.01 < whole_map(erratic).p_value
+
+
+def test_after_a_dip_the_total_is_expected_to_go_half_the_way_back():
+    counts = np.tile(np.array([20] * 160 + [10] * 8 + [40])[:, None], len(AREA))
+    settings = {"model": "baseline", "method": "circular", "history": 0, "replicates": 0}
+    found = paretoscan.scan(AREA, frame(counts), PEOPLE, **settings).whole_map
+    earlier_years = 20 * (44 * 20 + 8 * 10) / (52 * 20)  # Less the fall of the last year's mean
+    assert found.expected == pytest.approx(len(AREA) * np.sqrt(10 * earlier_years))

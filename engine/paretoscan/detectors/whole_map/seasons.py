@@ -160,12 +160,18 @@ class Seasons(Detector):
         usual = np.fmax(mean(at - reach, at + reach + 1)[0], mean(at, at + 1)[0])
         before = np.where(then >= self._reference / 2, mean(then - self._reference, then)[0], np.nan)
         changes = (usual + _SEASON_CASES) / (before[..., None] + _SEASON_CASES)
-        changes = np.sort(np.where(at < starts[:, None] - reach, changes, np.nan), axis=0)
+        is_past = at < starts[:, None] - reach
+        changes = np.sort(np.where(is_past, changes, np.nan), axis=0)
         years = np.isfinite(changes).sum(axis=0, keepdims=True)
         middle = [np.take_along_axis(changes, one.clip(0), 0)[0] for one in ((years - 1) // 2, years // 2)]
         change = np.where(years[0] > 0, np.sqrt(middle[0] * middle[1]), 1.0)
         samples = np.maximum(samples, 1)
-        return np.maximum(level, 0.5 / samples)[:, None] * change, samples, years[0, :, 0]
+        expected = np.maximum(level, 0.5 / samples)[:, None] * change
+        # After a dip, expect half the way back to the lowest earlier year, less any lasting fall since then.
+        fall = (mean(starts - self._year, starts)[0] + 1e-9) / (mean(then - self._year, then)[0] + 1e-9)
+        fall = np.where(then >= self._year / 2, np.fmin(fall, 1), 1)
+        lowest = np.fmin.reduce(np.where(is_past, usual, np.nan) * fall[..., None], axis=0)
+        return np.fmax(expected, np.sqrt(expected * lowest)), samples, years[0, :, 0]
 
     def _counted(self, first: int, first_period: int | None = None) -> Cluster | None:
         """From a step to the last. Before it, the series shows what each step expected on its own."""
