@@ -3,6 +3,7 @@
 from paretoscan.detectors.case_rules import CaseRules
 from paretoscan.detectors.interface import Detector
 from paretoscan.detectors.scene import Scene
+from paretoscan.detectors.subgroups import Subgroups
 from paretoscan.detectors.whole_map.recent_level import RecentLevel
 from paretoscan.detectors.whole_map.seasons import Seasons
 from paretoscan.detectors.zones import Zones
@@ -11,6 +12,7 @@ DETECTORS: tuple[type[Detector], ...] = (
     Zones,
     RecentLevel,
     Seasons,
+    Subgroups,
     CaseRules,
 )
 """In the order in which they look. Each is told what those before it found."""

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from datetime import date
 
 from paretoscan.detectors.scene import Scene
-from paretoscan.results.records import Cluster, ResultData
+from paretoscan.results.records import Cluster, RegionCount, ResultData
 from paretoscan.results.subjects import Cells, Peak, Subject
 
 
@@ -41,6 +41,10 @@ class Detector(ABC):
     def cases_of(self, finding: Cluster) -> Cells:
         """The cases by which a finding meets its `rule`. Each of them alerts once."""
         return {}
+
+    def by_region(self, finding: Cluster) -> list[RegionCount]:
+        """For a map of a finding's dates: the counts of the regions where the study's own will not do."""
+        return finding.region_counts
 
     def follows(self, subject: Subject) -> bool:
         """Whether it can count a signal on this subject from its start, by `since`."""

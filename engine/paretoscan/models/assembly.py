@@ -88,6 +88,7 @@ def make_study(
         warnings.append(gap_warning(gaps, timeline, len(area)))
     counts = evidence.cases
     return Study(
+        evidence=evidence,
         timeline=timeline,
         cases=counts,
         searched_cases=counts[-searched:] if searched else counts.sum(axis=0, keepdims=True),

@@ -17,7 +17,7 @@ _MOST_ROUNDS = 200
 
 
 class Permutation(Model):
-    options = ("adjust_weekday",)
+    options = ("adjust_weekday", "subgroups", "tree")
     knows_people_at_risk = False
 
     def objection(self) -> str | None:

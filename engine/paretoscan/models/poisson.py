@@ -21,6 +21,8 @@ from paretoscan.terms.notices import Notice
 class Poisson(Model):
     needs = ("population", "expected")
     options = (
+        "subgroups",
+        "tree",
         "adjust_trend",
         "reference_start",
         "reference_end",

@@ -135,15 +135,32 @@ class RegionCount(BaseModel):
     """The share of the front's zones that hold the region."""
 
 
+class NodeCount(BaseModel):
+    """The cases of a node of a tree, with all below it, in a cluster's regions and dates."""
+
+    node: str
+    """Its name."""
+    relation: str
+    """To the cluster's own node: `parent`, `itself`, `child` or `sibling`."""
+    observed: int
+    """Its cases."""
+    expected: float
+    """The cases that its usual share would give."""
+
+
 class Cluster(Zone):
     """The regions that are reported for a zone. Counts and LLR are theirs, and p-values are the zone's."""
 
     detector: str = "zones"
-    """What found it: `zones`, `lone-region`, `whole-map` or `rule`."""
+    """What found it: `zones`, `lone-region`, `whole-map`, `subgroups` or `rule`."""
     rule: str | None = None
     """The rule that it met, such as "2 cases in 14 days". That makes it significant, whatever its p-value."""
     subgroup: dict[str, list[str]] = {}
     """The values that it is limited to, by column. Empty for everyone."""
+    above: dict[str, list[str]] = {}
+    """For a node of a tree of one column: its ancestors, the nearest first."""
+    nodes: list[NodeCount] = []
+    """For a node of a tree: the nodes around it."""
     core: list[str] = []
     """The regions that are sure to belong. The rest of `regions` is the fringe."""
     tested: Zone | None = None
@@ -202,7 +219,7 @@ class Cluster(Zone):
 
 
 def subject_of(cluster: Cluster) -> Subject:
-    return Subject(cluster.regions, cluster.whole_map, cluster.subgroup)
+    return Subject(cluster.regions, cluster.whole_map, cluster.subgroup, cluster.above)
 
 
 def peak_of(cluster: Cluster) -> Peak:

@@ -127,6 +127,7 @@ class Pipeline:
             watch_threshold=verdicts.watch_threshold,
         )
         first = None
+        leader = detectors[0]
         for detector in detectors:
             findings = detector.findings(result)
             if study.timeline:
@@ -136,9 +137,10 @@ class Pipeline:
                 if not detector.needs_budget:
                     finding.significant, finding.watch = True, False
             _add(result, findings, detector.needs_budget)
+            leader = detector if findings and findings[0] in result.clusters[:1] else leader
             first = next(iter(findings), None) if detector is detectors[0] else first
         if result.clusters and result.clusters[0] is not first:
-            _recount(result, scene)
+            _recount(result, scene, leader)
         for zone in result.front:  # These are variants of the first cluster, and share its score.
             zone.significant = verdicts.passes(zone, result.clusters[0].score or 0)
         if history and isinstance(past, TablePast):
@@ -184,13 +186,13 @@ def _with_past(scene: Scene, store: PastStore | None) -> tuple[Scene, History | 
     return scene, History(scene, store) if is_prospective else None
 
 
-def _recount(result: Result, scene: Scene) -> None:
+def _recount(result: Result, scene: Scene, detector: Detector) -> None:
     """The regions' counts and the front belong to the first cluster, when that is no zone too."""
     study, first = scene.study, result.clusters[0]
     assert study.timeline is not None
     periods = study.timeline.span(first.start_date or date.min, first.end_date or date.max)
     cases, shares = (table[periods].sum(axis=0).tolist() for table in (study.cases, study.expectation.shares))
-    own = {count.region: count for count in first.region_counts}
+    own = {count.region: count for count in detector.by_region(first)}
     result.front, result.isolines = [], []
     result.regions = [
         own.get(region) or RegionCount(region=region, observed=seen, expected=share * study.total)

@@ -4,6 +4,7 @@ from typing import Any
 
 import pandas as pd
 
+from paretoscan.inputs.formats.trees import with_tree
 from paretoscan.models.study.expectation import Study
 from paretoscan.models.study.tidy import Rows, Tabular
 from paretoscan.models.study.timeline import Delivered
@@ -42,7 +43,7 @@ class Scanner:
     ) -> None:
         tables = {"population": population, "controls": controls, "expected": expected}
         self._pipeline = Pipeline(
-            area, workers=workers, scheduler=scheduler, nulls=nulls, **tables, **settings
+            area, workers=workers, scheduler=scheduler, nulls=nulls, **tables, **with_tree(settings)
         )
         self.area, self.settings = area, self._pipeline.settings
 

@@ -50,7 +50,11 @@ def learn_together(
         for scan in scans:
             if scan.span[1] in past:
                 past[scan.span[1]] += [
-                    Peak(score, subject._replace(subgroup={**subject.subgroup, **subgroup}), periods)
+                    Peak(
+                        score,
+                        subject._replace(regions=[f"{subgroup} {one}" for one in subject.regions]),
+                        periods,
+                    )
                     for score, subject, periods in _peaks(rules, scan)
                 ]
     threshold = learn([past[end] for end in sorted(past)], period, per_year, day)

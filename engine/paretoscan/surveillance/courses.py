@@ -17,6 +17,7 @@ from paretoscan.detectors.zones.current import notable_score
 from paretoscan.models.baseline.endings import evidence_of_end, is_over
 from paretoscan.results.records import Cluster, RegionCount, subject_of
 from paretoscan.results.result import Result
+from paretoscan.results.subjects import Subject
 from paretoscan.surveillance.lasting import LONGEST_DAYS
 from paretoscan.surveillance.rule_cases import RULE_NEWS
 from paretoscan.surveillance.rules import SignalRules
@@ -51,6 +52,9 @@ def follow_courses(
                 met[0].findings += other.findings
                 groups.remove(other)
             met[0].findings.append(finding)
+        elif host := next((group for group in groups if group.takes_in(finding)), None):
+            if finding.subgroup and not host.findings and _is_most(finding.observed, host.excess):
+                host.findings.append(finding)
         elif former := [track for track in ended if _counted_by(track, finding)]:
             if finding.rule or night.has_risen_since(finding, former[-1]):
                 ended.remove(former[-1])
@@ -67,9 +71,41 @@ class _Group:
     tracks: list[Track]
     findings: list[Cluster]
 
+    @property
+    def subjects(self) -> list[Subject]:
+        return [*(track.subject for track in self.tracks), *map(subject_of, self.findings)]
+
+    @property
+    def excess(self) -> float:
+        return max(
+            [
+                *(one.observed - one.expected for one in self.findings),
+                *(max(one.excesses.values()) for one in self.tracks),
+            ]
+        )
+
     def meets(self, finding: Cluster) -> bool:
-        subjects = [*(track.subject for track in self.tracks), *map(subject_of, self.findings)]
-        return any(map(subject_of(finding).shared, subjects))
+        """Subgroups meet only subgroups, or one wide signal about everyone would swallow them all."""
+        subjects = [subject for subject in self.subjects if subject.subgroup] or self.subjects
+        is_alike = bool(subjects[0].subgroup) == bool(finding.subgroup)
+        return is_alike and any(map(subject_of(finding).shared, subjects))
+
+    def takes_in(self, finding: Cluster) -> bool:
+        """Whether a subgroup and everyone, one of which is the finding's, have the same outbreak.
+
+        An outbreak in everyone often leans to one age. But a lineage that is a small part of it is another.
+        """
+        if finding.rule or not any(map(subject_of(finding).shared, self.subjects)):
+            return False
+        if finding.subgroup:
+            is_everyone = not any(subject.subgroup for subject in self.subjects)
+            return is_everyone and (not finding.nodes or _is_most(finding.observed, self.excess))
+        cases = [self.excess, *(one.observed for one in self.findings)]
+        return _is_most(max(cases), finding.observed - finding.expected)
+
+
+def _is_most(cases: float, excess: float) -> bool:
+    return 2 * cases >= excess
 
 
 def _narrowed(finding: Cluster) -> Cluster:
@@ -121,7 +157,10 @@ class _Night:
             track = replace(track, dates=(start, track.dates[1]))
         if findings:
             evidence = findings[0].evidence | {"rule": ruled[0].rule if ruled else track.evidence.get("rule")}
-            track = replace(track, found=self.day, evidence=evidence, subgroup=findings[0].subgroup)
+            _, whole_map, subgroup, above = subject_of(findings[0])
+            track = replace(track, found=self.day, evidence=evidence)
+            track = replace(track, whole_map=whole_map, subgroup=subgroup, above=above)
+            findings = [finding for finding in findings if finding.whole_map == whole_map]
         detector = self.feed.follower(track.subject)
         assert detector is not None
         track, cluster, reached = self._counted(detector, track, findings)
@@ -146,7 +185,9 @@ class _Night:
         if not group.tracks:
             return [Step("opened", self._told(replace(track, announced={}), cluster), at, "is new")]
         merged = [Step("merged", replace(one, state="ended"), merged_into=track.id) for one in others]
-        if news := RULE_NEWS if ruled else self._news(track, cluster, reached):
+        is_named = track.subgroup and not before.subgroup and not track.dismissed
+        news = "is mostly in one subgroup" if is_named else self._news(track, cluster, reached)
+        if news := RULE_NEWS if ruled else news:
             return [Step("grew", replace(self._told(track, cluster), state="growing"), at, news), *merged]
         # A second run of a period, on revised counts, does not take back that period's news.
         is_rerun = before.scanned == self.day and before.state != "ended"

@@ -4,6 +4,7 @@ from datetime import date
 from functools import partial
 from typing import Any
 
+from paretoscan.inputs.formats.trees import with_tree
 from paretoscan.models.settings import Settings
 from paretoscan.models.study.tidy import Rows, Tabular, tidy
 from paretoscan.models.study.timeline import Delivered, make_timeline
@@ -48,6 +49,7 @@ def backtest(
     resources: dict[str, Any] = {"population": population, "nulls": MemoryStore()}
     resources |= {name: keywords.pop(name) for name in _RESOURCES if name in keywords}
     options = {name: keywords.pop(name) for name in JobRules.model_fields if name in keywords}
+    keywords = with_tree(keywords)
     asked = Settings(**{name: keywords.pop(name, None) for name in ("start_date", "end_date")})
     rows = tidy(cases, "cases", area)
     calendar, delivered = _extent(rows, keywords, delivered)

@@ -81,7 +81,7 @@ def why_unseen(track: Track, result: Result, feed: Feed) -> str | None:
         (gap, "Some days have had no delivery"),
     ]
     of_whole_map = [
-        (result.whole_map is None, "The map's total could not be tested"),
+        (result.whole_map is None and not track.subgroup, "The map's total could not be tested"),
         (len(silent) > _MOST_SILENT * len(track.regions), "Many regions have stopped reporting"),
     ]
     of_cluster = [

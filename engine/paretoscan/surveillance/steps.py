@@ -29,6 +29,7 @@ def first_seen(cluster: Cluster, result: Result, feed: Feed) -> Track:
         usual=usual_cases(cluster, result, feed.recent),
         whole_map=cluster.whole_map,
         subgroup=cluster.subgroup,
+        above=cluster.above,
         drawn_by=drawn_by(result.settings),
     )
 

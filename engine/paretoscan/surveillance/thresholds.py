@@ -71,7 +71,7 @@ def openings(past: Sequence[Peaks]) -> Iterator[tuple[float, int, int]]:
     passed: defaultdict[int, list[Peak]] = defaultdict(list)
     opening: defaultdict[int, list[Peak]] = defaultdict(list)
     for at, peak in ranked:
-        before = (one for back in range(1, (peak.periods or 1) + 1) for one in passed.get(at - back, ()))
+        before = (one for back in range((peak.periods or 1) + 1) for one in passed.get(at - back, ()))
         if not any(peak.subject.shared(one.subject) for one in before):
             opening[at].append(peak)
             yield peak.score, at, 1

@@ -139,6 +139,8 @@ class _Run:
             track,
             regions=seen.regions,
             subgroup=seen.subgroup,
+            above=seen.above,
+            whole_map=seen.whole_map,
             dates=seen.dates,
             excesses={**track.excesses, **seen.excesses},
             announced={**track.announced, **dict.fromkeys(seen.regions & track.announced.keys(), self.day)},

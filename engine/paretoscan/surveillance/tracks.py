@@ -53,6 +53,7 @@ class Track:
     drawn_by: str = "zone"
     """How its cluster's border was drawn. The default is that of signals from before there was a choice."""
     subgroup: Mapping[str, Sequence[str]] = field(default_factory=dict)
+    above: Mapping[str, Sequence[str]] = field(default_factory=dict)
     shares: Mapping[str, float] = field(default_factory=dict)
     """For a signal that is counted from its start: each region's baseline from when it reached it."""
     cases_told: int = 0
@@ -66,7 +67,7 @@ class Track:
 
     @property
     def subject(self) -> Subject:
-        return Subject(self.regions, self.whole_map, self.subgroup)
+        return Subject(self.regions, self.whole_map, self.subgroup, self.above)
 
 
 @dataclass(frozen=True)

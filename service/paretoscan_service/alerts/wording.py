@@ -10,6 +10,7 @@ from sqlalchemy.orm import Session
 
 from paretoscan.results.figures import wording
 from paretoscan.results.records import Cluster
+from paretoscan.results.subjects import among
 from paretoscan.terms.errors import counted, listed
 from paretoscan_service.alerts.facts import (
     FACTS,
@@ -120,7 +121,8 @@ def _signal_lines(facts: SignalNews) -> Iterator[str]:
     place = "over the whole map" if cluster.whole_map else f"in {places(set(cluster.core))}"
     if cluster.fringe and not cluster.whole_map:
         place += f", and less surely {places(set(cluster.fringe), _NAMED // 2)}"
-    yield f"{_tally(cluster)}: {facts.disease} {place},{wording.when(cluster.start_date, cluster.end_date)}."
+    disease = facts.disease + among(cluster.subgroup)
+    yield f"{_tally(cluster)}: {disease} {place},{wording.when(cluster.start_date, cluster.end_date)}."
     if cluster.rule:
         yield wording.rule_met(cluster)
     if facts.other_regions:
@@ -131,10 +133,10 @@ def _signal_lines(facts: SignalNews) -> Iterator[str]:
         yield f"{counted(cluster.latest_observed, 'case')} in the latest period, where {usual} were expected."
     if before:
         when = f"{counted(facts.days_since, 'day')} ago" if facts.days_since > 0 else "less than a day ago"
-        yield f"{_tally(before)} at the last alert, {when}."
-        if joined := set(cluster.regions) - set(before.regions):
+        yield f"{_tally(before)} at the last alert{among(before.subgroup)}, {when}."
+        if not cluster.whole_map and (joined := set(cluster.regions) - set(before.regions)):
             yield f"Now also in {places(joined)}."
-        if left := set(before.regions) - set(cluster.regions):
+        if not before.whole_map and (left := set(before.regions) - set(cluster.regions)):
             yield f"No longer in {places(left)}."
     if not isinstance(cluster.observed, SmallCount):
         yield _evidence(cluster, facts.history_periods)
@@ -151,7 +153,7 @@ def _tally(cluster: Cluster) -> str:
 
 def _evidence(cluster: Cluster, history_periods: int | None) -> str:
     risk = f"Relative risk {wording.amount(cluster.relative_risk)}"
-    if cluster.whole_map:
+    if cluster.whole_map and not cluster.subgroup:
         return f"{risk}, against the map's own past. Check for a change in reporting, or a wide outbreak."
     chance = wording.p_text(cluster.p_value or 0).replace("\xa0", " ")
     if cluster.recurrence_days is not None:

@@ -6,6 +6,7 @@ import tomllib
 from pathlib import Path
 from typing import Any
 
+from paretoscan.inputs.formats.trees import with_tree
 from paretoscan.terms.errors import InputError, listed
 from paretoscan_service.cli.remote import DryRun, ListFormat, Listing, Values, print_json, remote
 from paretoscan_service.client import Client, accepted, requests
@@ -100,6 +101,6 @@ def _message(file: Path, section: str, name: str, entry: Values) -> Any:
             raise InputError(f"{listed(twice)} are the same option. Keep the one that you mean.")
         if section == "maps" and "file" not in options:
             raise InputError('A map needs its file, as in file = "regions.geojson".')
-        return _SECTIONS[section](name, **options)
+        return _SECTIONS[section](name, **with_tree(options, file.parent))
     except (InputError, TypeError) as error:
         raise InputError(f"{file}, [{section}.{name}]: {error}") from None

@@ -17,6 +17,7 @@ from paretoscan.results import exports
 from paretoscan.results.figures.formats import amount, interval, p_number
 from paretoscan.results.figures.wording import strength, when
 from paretoscan.results.result import Cluster, Result
+from paretoscan.results.subjects import among
 from paretoscan.terms.errors import InputError, counted
 from paretoscan_service.cli.terminal import few, printable, say
 
@@ -191,7 +192,8 @@ def _members(cluster: Cluster, names: dict[str, str]) -> str:
         shown = [f"{one} ({names[one]})" if names.get(one, one) != one else one for one in regions]
         return few(shown, _MOST_REGIONS_SHOWN)
 
-    return named(cluster.core) + (f"; fringe: {named(cluster.fringe)}" if cluster.fringe else "")
+    place = named(cluster.core) + (f"; fringe: {named(cluster.fringe)}" if cluster.fringe else "")
+    return ("the whole map" if cluster.whole_map else place) + among(cluster.subgroup)
 
 
 def _remarks(result: Result) -> list[str]:

@@ -14,7 +14,9 @@ import typer
 from google.protobuf.message import Message
 
 from paretoscan.results.figures.formats import amount, p_number
+from paretoscan.results.subjects import among
 from paretoscan.terms.errors import InputError
+from paretoscan.terms.trees import TreeOptions
 from paretoscan_service.cli.flags import Command, flags
 from paretoscan_service.cli.terminal import few, printable, say
 from paretoscan_service.client import Client, RunFailedError
@@ -156,7 +158,9 @@ def zone_columns(zone: Callable[[Values], Values | None]) -> Columns:
         "Cases": lambda found: "hidden" if found["observed"] is None else found["observed"],
         "Expected": lambda found: found["expected"] and amount(found["expected"]),
         "p-value": lambda found: found["p_value"] and p_number(found["p_value"]),
-        "Regions": lambda found: "the whole map" if found["whole_map"] else few(core_first(found)),
+        "Regions": lambda found: (
+            ("the whole map" if found["whole_map"] else few(core_first(found))) + among(found["subgroup"])
+        ),
     }
 
     def column(cell: Callable[[Values], object]) -> Callable[[Values], object]:
@@ -172,6 +176,8 @@ def _shown(value: object) -> str:
         return f"{value:.3g}" if abs(value) < 1 else f"{value:g}"
     if isinstance(value, list):
         return ", ".join(map(_shown, value))
+    if isinstance(value, dict) and "columns" in value and value.keys() <= TreeOptions.model_fields.keys():
+        return str(TreeOptions(**value))
     if isinstance(value, dict):
         return "; ".join(f"{printable(key)}: {_shown(part)}" for key, part in value.items())
     return "" if value is None else printable(str(value))

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, Self
 from pydantic import Field, model_validator
 
 from paretoscan.inputs.formats.files import Upload, is_satscan
+from paretoscan.inputs.formats.trees import with_tree
 from paretoscan.inputs.options import Kind, MapOptions, PointOptions, TableOptions, content_of
 from paretoscan.inputs.questions import QuestionError, merged
 from paretoscan.models import model_class, models_using
@@ -136,8 +137,9 @@ def load(
     from paretoscan.inputs.geography.maps import read_regions
 
     settings = _for_table("controls") | settings if files.controls else dict(settings)
-    if content_of(table_options) == "rates":
+    if content_of(table_options) == "rates" or settings.keys() & {"subgroups", "tree"}:
         settings = {"model": "baseline"} | settings
+    settings = with_tree(settings)
     checked = Settings(**settings)
     TableOptions(**table_options)
     assert files.map is not None
@@ -238,7 +240,7 @@ class _Reader:
         # In SaTScan's files, strata have no names until --strata gives them.
         if not (path in self.satscan or is_satscan(path)):
             strata += [*(self.settings.adjust or ()), *self.settings.only]
-            strata += self.settings.columns if kind == "cases" else []
+            strata += [*self.settings.columns, *self.settings.searched_strata] if kind == "cases" else []
         timing = {name: self.loaded.settings.get(name) for name in ("period", "week_start")}
         # The period says whether the number in YEAR+NUMBER is a week or a month.
         is_numbered = (options.get("date_column") or "").count("+") == 1 and timing["period"] in (

@@ -10,6 +10,7 @@ from typing import Any
 
 from paretoscan.inputs import limits
 from paretoscan.inputs.formats.files import companions
+from paretoscan.inputs.formats.trees import with_tree
 from paretoscan.inputs.options import MapOptions, PointOptions, TableOptions
 from paretoscan.models.settings import Settings
 from paretoscan.terms.errors import InputError, flag, listed
@@ -92,7 +93,7 @@ def job_message(name: str, **options: Any) -> Job:
 
 
 def settings_message(settings: Mapping[str, Any]) -> options_pb2.ScanSettings:
-    return options_message(options_pb2.ScanSettings, Settings, settings)
+    return options_message(options_pb2.ScanSettings, Settings, with_tree(settings))
 
 
 def table_message(table: Mapping[str, Any]) -> options_pb2.TableOptions:

@@ -2,7 +2,7 @@
 
 import json
 from collections import Counter, defaultdict
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Container, Mapping, Sequence
 from datetime import date
 from typing import NamedTuple
 
@@ -49,7 +49,7 @@ def read_curve(
     calendar: Calendar,
     span: tuple[date, date] = (date.min, date.max),
     regions: Collection[str] = (),
-    only: Mapping[str, Collection[str]] | None = None,
+    only: Mapping[str, Container[str]] | None = None,
 ) -> list[Period]:
     """The delivered periods that touch `span`, in some regions or all, and in the strata of `only`."""
     covered = coverage_at(session, stream, revision)

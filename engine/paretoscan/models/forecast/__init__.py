@@ -22,7 +22,7 @@ _MAX_REGIONS = 30
 
 
 class Forecast(Model):
-    options = ("adjust_weekday", "break_date", "exclude_baseline")
+    options = ("adjust_weekday", "break_date", "exclude_baseline", "subgroups", "tree")
     implies = {"time": "prospective"}  # noqa: RUF012
     knows_people_at_risk = False
     learns = True

@@ -9,6 +9,7 @@ import numpy as np
 from paretoscan.kernels.likelihood import POISSON
 from paretoscan.models.study.delays import Delays
 from paretoscan.models.study.draws import Draws
+from paretoscan.models.study.evidence import Evidence
 from paretoscan.models.study.timeline import Timeline
 from paretoscan.models.study.unreported import Gap
 
@@ -64,6 +65,7 @@ class Expectation:
 class Study:
     """One scan's cases beside what was expected of them."""
 
+    evidence: Evidence
     timeline: Timeline | None
     cases: np.ndarray
     """By period and region."""

@@ -9,6 +9,7 @@ from paretoscan.results.figures.charts import BOTTOM_MARGIN, LEFT, RIGHT, TOP, p
 from paretoscan.results.figures.drawing import COLOURS, WIDTH, Figure, Key, render
 from paretoscan.results.figures.report import document, warning_box
 from paretoscan.results.records import Cluster
+from paretoscan.results.subjects import among
 from paretoscan.terms.errors import counted, flag
 
 _HEIGHT = 250
@@ -21,7 +22,8 @@ def page(backtest: BacktestData, title: str, names: Mapping[str, str]) -> str:
         listed = "; ".join(names.get(region) or region for region in shown) + f" and {rest:,} more" * bool(
             rest
         )
-        return "The whole map" if cluster.whole_map else listed + f" ({cluster.rule})" * bool(cluster.rule)
+        place = "The whole map" if cluster.whole_map else listed
+        return place + among(cluster.subgroup) + f" ({cluster.rule})" * bool(cluster.rule)
 
     warnings = [f"In {counted(runs, 'run')}: {text}" for text, runs in list(backtest.warnings.items())[:5]]
     body = render(

@@ -66,8 +66,9 @@ class Report:
         return all(map(self.has_counts, self.shown))
 
     def has_counts(self, cluster: Cluster) -> bool:
-        """Whether the regions' counts are for this cluster's dates."""
-        return (cluster.start_date, cluster.end_date) == self.words.dates
+        """Whether the regions' counts are for this cluster's dates and subgroup."""
+        subgroup = self.result.clusters[0].subgroup if self.result.clusters else {}
+        return (cluster.start_date, cluster.end_date) == self.words.dates and cluster.subgroup == subgroup
 
     def page(self, title: str | None, context: Mapping[str, str]) -> str:
         title = title or "Cluster report"

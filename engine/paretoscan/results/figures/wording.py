@@ -19,6 +19,7 @@ from paretoscan.results.records import (
     ResultData,
     Zone,
 )
+from paretoscan.results.subjects import among
 from paretoscan.terms.errors import counted
 from paretoscan.terms.settings.fields import ALARM, ScanOptions
 
@@ -68,6 +69,11 @@ def _is_whole_map(zone: Zone) -> bool:
 
 def rule_met(zone: Zone) -> str:
     return f'It met the rule "{zone.rule}".' if isinstance(zone, Cluster) and zone.rule else ""
+
+
+def whom(zone: Zone) -> str:
+    """Its subgroup as the end of a clause, with its leading space."""
+    return among(zone.subgroup) if isinstance(zone, Cluster) else ""
 
 
 def duration(days: float) -> str:
@@ -195,6 +201,10 @@ class Wording:
         return self.largest_first(zone.regions)
 
     def where(self, zone: Zone, named: int = _NAMED) -> str:
+        """With its subgroup, if it has one."""
+        return self._place(zone, named) + whom(zone)
+
+    def _place(self, zone: Zone, named: int = _NAMED) -> str:
         if _is_whole_map(zone):
             return "The whole map"
         names = [self.name(region) for region in self.core_first(zone)]
@@ -203,7 +213,8 @@ class Wording:
 
     def finding(self, zone: Zone) -> str:
         """Where, when, and how many cases."""
-        seen = f"{self.where(zone)} had {self.cases(zone.observed)}{when(zone.start_date, zone.end_date)}"
+        cases = self.cases(zone.observed) + whom(zone)
+        seen = f"{self._place(zone)} had {cases}{when(zone.start_date, zone.end_date)}"
         if self.hidden(zone.observed):
             return f"{seen}."
         if zone.parts or zone.season:
@@ -215,7 +226,7 @@ class Wording:
 
     def chance(self, zone: Zone) -> str:
         """How unusual a zone is: for its stream, where that is known, and by chance."""
-        if _is_whole_map(zone):
+        if _is_whole_map(zone) and not whom(zone):
             return "The total seldom changes so sharply. Check for a change in reporting, or a wide outbreak."
         past = "" if self.hidden(zone.observed) else strength(zone, self.result.history_periods)
         if rule_met(zone) and self.hidden(zone.observed):

@@ -71,6 +71,13 @@ def combination_faults(settings: ScanOptions) -> list[str]:
             f"--min-relative-risk cannot go with {flag(name)}, where a zone has several risks."
             for name in given(("streams_by", "stratify_periods"))
         ]
+    for name in given(("subgroups", "tree")):
+        if settings.time != "prospective":
+            faults.append(f"{flag(name)} needs --model baseline, or another with --time prospective.")
+        if other := summing_subject(settings) or "--direction low" * (settings.direction == "low"):
+            faults.append(f"{flag(name)} cannot go with {other}.")
+    if len(set(settings.searched_strata)) < len(settings.searched_strata) or settings.subgroups[3:]:
+        faults.append("--subgroups takes up to three columns, each once, and none that --tree has.")
     if subject := summing_subject(settings):
         faults += summing_faults(settings, subject)
     return faults

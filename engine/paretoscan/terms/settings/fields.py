@@ -11,6 +11,7 @@ from paretoscan.terms.periods import FIRST_YEAR, LAST_YEAR, Calendar, Period, We
 from paretoscan.terms.settings.case_rules import CaseRule
 from paretoscan.terms.settings.groups import OptionGroups
 from paretoscan.terms.settings.traits import setting
+from paretoscan.terms.trees import TreeOptions
 
 MethodName = Literal[
     "pareto", "ensemble", "genetic", "circular", "elliptic", "flexible", "spanning-tree", "upper-level-set",
@@ -233,6 +234,13 @@ class ScanOptions(OptionGroups):
     only: dict[str, tuple[str, ...]] = setting(
         {}, "Keep only these strata: COLUMN=VALUE,VALUE.", in_null_key=False
     )
+    subgroups: tuple[str, ...] = setting(
+        (), "Also search within subsets of these strata, such as age,sex.", in_null_key=False, per_model=True
+    )
+    tree: TreeOptions | None = setting(
+        None, "Also search each node of a tree: COLUMN=FILE, COLUMN=prefix or COLUMN,COLUMN.",
+        in_null_key=False, per_model=True,
+    )
     allow_unseen: bool = setting(
         False, "Accept an --only value that no case has had yet.",
         in_null_key=False, in_history_key=False, in_field_of_view=False,
@@ -258,7 +266,7 @@ class ScanOptions(OptionGroups):
     )
     # fmt: on
 
-    @field_validator("adjust", mode="before")
+    @field_validator("adjust", "subgroups", mode="before")
     @classmethod
     def _split_strata(cls, value: Any) -> Any:
         if isinstance(value, str):
@@ -272,6 +280,11 @@ class ScanOptions(OptionGroups):
     def _read_rules(cls, value: Any) -> Any:
         texts = value if isinstance(value, list | tuple) else [value]
         return list(dict.fromkeys(str(CaseRule.read(str(text))) for text in texts))
+
+    @field_validator("tree", mode="before")
+    @classmethod
+    def _parse_tree(cls, value: Any) -> Any:
+        return TreeOptions.of(value) if isinstance(value, str) else value
 
     @field_validator("only", mode="before")
     @classmethod
@@ -311,6 +324,11 @@ class ScanOptions(OptionGroups):
     def timed(self) -> bool:
         """Whether the scan tells periods apart."""
         return self.time != "none"
+
+    @property
+    def searched_strata(self) -> tuple[str, ...]:
+        """The columns of --subgroups and --tree."""
+        return (*self.subgroups, *(self.tree.columns if self.tree else ()))
 
     @property
     def follows_links(self) -> bool:

@@ -10,7 +10,8 @@ from scipy.stats import hypergeom
 from sqlalchemy import select
 from sqlalchemy.orm import Session
 
-from paretoscan_service.feeds.cases.members import scanned, stream_of, within
+from paretoscan import Settings
+from paretoscan_service.feeds.cases.members import in_subgroup, scanned, stream_of, within
 from paretoscan_service.feeds.cases.versions import read_cases
 from paretoscan_service.store.bulk import read_frame
 from paretoscan_service.store.strata import from_json
@@ -57,7 +58,9 @@ def profile_of(session: Session, cluster: Cluster) -> Profile:
     stream, run = stream_of(session, cluster.job), session.get_one(Run, cluster.run_id)
     if not (stream.keeps_cases or stream.strata):
         return Profile([], [], [])
-    cases = scanned(_read(session, stream, run), run).reset_index(drop=True)
+    cases = scanned(_read(session, stream, run), run)
+    cases = cases[in_subgroup(from_json(cases["strata"]), cluster.subgroup, Settings(**run.settings))]
+    cases = cases.reset_index(drop=True)
     inside, weights = within(cases, cluster), cases["cases"].to_numpy()
     columns = pd.concat([from_json(cases[name]) for name in ("strata", "details") if name in cases], axis=1)
     columns = columns.loc[:, ~columns.columns.duplicated()]

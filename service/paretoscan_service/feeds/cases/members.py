@@ -2,7 +2,7 @@
 
 import datetime as dt
 import json
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,6 +13,7 @@ from sqlalchemy.orm import Session
 from paretoscan import Result, Settings
 from paretoscan.terms.errors import counted
 from paretoscan.terms.periods import Calendar
+from paretoscan.terms.trees import values_of
 from paretoscan_service.definitions.errors import NotFoundError, StateError
 from paretoscan_service.feeds.cases.versions import positions, read_cases
 from paretoscan_service.store.maps.contents import load_content
@@ -113,6 +114,17 @@ def scanned(cases: pd.DataFrame, run: Run) -> pd.DataFrame:
     return cases[kept]
 
 
+def in_subgroup(
+    strata: pd.DataFrame, subgroup: Mapping[str, Sequence[str]], settings: Settings
+) -> np.ndarray:
+    """Marks the rows of a subgroup, which for a node of a tree are those of all below it too."""
+    kept = np.ones(len(strata), bool)
+    for name, values in values_of(subgroup, settings.tree).items():
+        column = strata.reindex(columns=[name])[name]
+        kept &= column.isin([value for value in column.unique() if value in values]).to_numpy()
+    return kept
+
+
 def within(cases: pd.DataFrame, cluster: Cluster) -> np.ndarray:
     return (
         _dated(cases, cluster.start_date, cluster.end_date) & cases["region"].isin(cluster.regions).to_numpy()
@@ -132,6 +144,7 @@ def _cases_of(session: Session, cluster: Cluster) -> pd.DataFrame:
         )
     cases = read_cases(session, stream, run.revision, cluster.start_date, cluster.end_date)
     cases = scanned(cases[within(cases, cluster)], run)
+    cases = cases[in_subgroup(from_json(cases["strata"]), cluster.subgroup, settings)]
     if settings.streams_by and not settings.adjust_streams and (counting := _contributing(session, cluster)):
         cases = cases[from_json(cases["strata"])[settings.streams_by].isin(counting).to_numpy()]
     if len(cases) != cluster.observed:  # A list that is short would pass for the whole.

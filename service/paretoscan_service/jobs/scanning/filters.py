@@ -24,10 +24,25 @@ _PERIODS_COMPARED = 100
 
 def refuse_unseen(session: Session, stream: Stream, settings: Settings, before: Settings | None) -> None:
     """Refuse a value that the stream has never had, unless the settings from `before` already named it."""
+    if before is None or (before.subgroups, before.tree) != (settings.subgroups, settings.tree):
+        _check_searched(stream, settings)
     kept = {} if before is None or before.allow_unseen else before.only
     for column, values in _unseen(session, stream, settings):
         if new := [value for value in values if value not in kept.get(column, ())]:
             raise InputError(_explained(session, stream, column, new))
+
+
+def _check_searched(stream: Stream, settings: Settings) -> None:
+    if settings.tree:
+        settings.tree.parents()  # The daemon reads no file that a caller names.
+    if stream.last_date and (
+        lacking := [one for one in settings.searched_strata if one not in stream.strata]
+    ):
+        option = "--subgroups" if lacking[0] in settings.subgroups else "--tree"
+        has = f"Its strata are {listed(stream.strata)}" if stream.strata else "It has no strata"
+        raise InputError(
+            f'{option} names "{lacking[0]}", but the stream "{stream.name}" has no such column. {has}.'
+        )
 
 
 def is_unseen(session: Session, stream: Stream, settings: Settings) -> bool:

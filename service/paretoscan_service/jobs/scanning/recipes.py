@@ -16,7 +16,17 @@ from paretoscan_service.feeds.reports import has_report_dates
 from paretoscan_service.feeds.streams import Given, get_stream
 from paretoscan_service.store.tables import Job
 
-_NEVER_DROPPED = ("direction", "only", "streams_by", "exclude", "exclude_baseline", "period", "week_start")
+_NEVER_DROPPED = (
+    "subgroups",
+    "tree",
+    "direction",
+    "only",
+    "streams_by",
+    "exclude",
+    "exclude_baseline",
+    "period",
+    "week_start",
+)
 """These say what a job watches. The recipe suits its model to them, or refuses the move."""
 
 

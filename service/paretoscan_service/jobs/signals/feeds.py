@@ -8,6 +8,7 @@ from sqlalchemy.orm import Session
 from paretoscan import Cluster, Settings
 from paretoscan.scanning.pipeline import Scanned
 from paretoscan.surveillance.sight import Feed
+from paretoscan_service.feeds.cases.members import in_subgroup
 from paretoscan_service.feeds.counts import read_counts
 from paretoscan_service.feeds.coverage import coverage_at
 from paretoscan_service.store.tables import Run, Stream
@@ -34,11 +35,13 @@ def _gained(session: Session, stream: Stream, run: Run, cluster: Cluster, earlie
     first, last = cluster.start_date or run.start_date, cluster.end_date or run.end_date
     assert first is not None
     assert last is not None
-    wanted = {"region": cluster.regions, **Settings(**run.settings).only, **cluster.subgroup}
+    settings = Settings(**run.settings)
+    wanted = {"region": cluster.regions, **settings.only}
 
     def counts(revision: int) -> pd.Series:
         rows = read_counts(session, stream, revision, (first, last))
         kept = rows.reindex(columns=list(wanted)).isin(wanted).all(axis=1)
+        kept &= in_subgroup(rows, cluster.subgroup, settings)
         return rows[kept].groupby(["region", "date"])["cases"].sum()
 
     now = counts(run.revision)

@@ -11,6 +11,7 @@ from paretoscan import Settings
 from paretoscan.results.figures.report import setting_rows
 from paretoscan.results.figures.wording import places
 from paretoscan.results.records import by_threshold
+from paretoscan.results.subjects import among
 from paretoscan.terms.errors import InputError, flag, listed
 from paretoscan_service.client.messages import to_values
 from paretoscan_service.definitions.errors import NotFoundError, PermissionDeniedError, StateError
@@ -163,9 +164,12 @@ def _status(error: InputError) -> int:
 def new(error: str = "") -> str:
     with transaction() as session:
         stream = get_stream(session, request.args.get("stream", ""))
+        strata = [name for name in stream.strata if name not in ("report_date", stream.definition.split_by)]
         proposed = next(name for name in numbered(stream.name) if not session.get(Job, name))
     inputs = forms.inputs(JobOptions, _OPTIONS) + forms.inputs(Settings, _SETTINGS)
-    return render_template("setup_job.html", stream=stream, proposed=proposed, inputs=inputs, error=error)
+    return render_template(
+        "setup_job.html", strata=strata, stream=stream, proposed=proposed, inputs=inputs, error=error
+    )
 
 
 @jobs.post("/setup/job")
@@ -176,6 +180,8 @@ def add() -> ResponseReturnValue:
         with transaction() as session:
             options = {"stream": stream, **forms.given(JobOptions, _OPTIONS)}
             settings = Settings(**forms.given(Settings, _SETTINGS)).given()
+            if subgroups := request.form.getlist("subgroups"):
+                settings["subgroups"] = subgroups
             _record(session, create_job(session, name, options, settings, g.now))
     except InputError as error:
         return new(str(error)), 400
@@ -270,8 +276,11 @@ def _about(name: str) -> dict[str, Any]:
         "editable": editable,
         "threshold": _threshold(found.definition),
         "place_of": lambda zone: (
-            "The whole map"
-            if zone.whole_map
-            else places([layout.names[one] for one in layout.by_size(zone.regions)], 3)
+            (
+                "The whole map"
+                if zone.whole_map
+                else places([layout.names[one] for one in layout.by_size(zone.regions)], 3)
+            )
+            + among(zone.subgroup)
         ),
     }

@@ -12,6 +12,7 @@ from paretoscan import Settings
 from paretoscan.results.figures.wording import day
 from paretoscan.results.records import count_lacking
 from paretoscan.terms.errors import counted
+from paretoscan.terms.trees import values_of
 from paretoscan_service.alerts.signal_facts import disease_of
 from paretoscan_service.feeds.curves import read_curve
 from paretoscan_service.feeds.streams import get_stream
@@ -82,7 +83,13 @@ def _curve(session: Session, job: Job, run: Run, signal: Signal) -> Markup:
     regions = () if cluster.whole_map else cluster.regions
     calendar = calendar_of(stream, settings)
     periods = read_curve(
-        session, stream, run.revision, calendar, (first, run.end_date), regions, settings.only
+        session,
+        stream,
+        run.revision,
+        calendar,
+        (first, run.end_date),
+        regions,
+        {**settings.only, **values_of(cluster.subgroup, settings.tree)},
     )
     result = stored_result(session, run)
     lacking = count_lacking(

@@ -80,12 +80,14 @@ def _fields(rule: Rule, names: str) -> dict[str, Rule]:
 
 _ZONE = {
     **_fields(shown, "regions core regularity plain_shape significant whole_map watch start_date end_date"),
-    **_fields(shown, "season gini detector subgroup"),
+    **_fields(shown, "season gini detector subgroup above"),
     "rule": case_rules,
     **_fields(unless_small("observed"), "observed expected relative_risk llr objectives score"),
     **_fields(unless_small("observed"), "p_value p_value_fitted attainment_p_value recurrence_days"),
     **_fields(unless_small("observed"), "historical_p_value historical_recurrence_days"),
-    **_fields(hidden, "membership series tested region_counts parts inner latest_observed latest_expected"),
+    **_fields(
+        hidden, "membership series tested region_counts parts inner nodes latest_observed latest_expected"
+    ),
 }
 
 FIELDS: dict[str, dict[str, Rule]] = {
@@ -155,7 +157,7 @@ FIELDS: dict[str, dict[str, Rule]] = {
     # Options, of which the rest is shown. A least number of cases bounds a hidden count from below.
     **{
         kind: {"min_cases": unless_small("min_cases"), "rule": case_rules}
-        for kind in ("ScanSettings", "Settings")
+        for kind in ("ScanSettings", "TreeOptions", "Settings")
     },
     "JobOptions": {"min_signal_cases": unless_small("min_signal_cases"), "exception": exceptions},
     # Signals and alerts
@@ -206,7 +208,7 @@ SHOWN_WHOLE = {
     *("Caller", "Limits", "Page", "Field"),  # The console's own
     *("Report", "Wording", "Choropleths"),  # They are made from a result that has been through the rules.
 }
-_SHOWN_UNLESS_LISTED = {"ScanSettings", "Settings", "JobOptions", *SHOWN_WHOLE}
+_SHOWN_UNLESS_LISTED = {"ScanSettings", "TreeOptions", "Settings", "JobOptions", *SHOWN_WHOLE}
 
 
 def rule_for(kind: str, name: str) -> Rule | None:

@@ -12,6 +12,7 @@ from typing import Any
 from sqlalchemy import Connection, and_, func, inspect, not_, select, true
 
 from paretoscan import Result
+from paretoscan.terms.trees import TreeOptions, values_of
 from paretoscan_service.definitions.limits import Limits
 from paretoscan_service.store.limits.own_results import OF_THE_WHOLE, own_result, own_settings
 from paretoscan_service.store.limits.rows import overlaps
@@ -157,7 +158,8 @@ class Cuts:
             there = Count.region.in_(outbreak["regions"]) if outbreak.get("regions") else true()
             query = query.where(not_(and_(Count.date.between(since, until), there)))
         column, _, control = run.settings.get("controls_where", "").partition("=")
-        wanted = {**run.settings.get("only", {}), **group}
+        tree = run.settings.get("tree")
+        wanted = {**run.settings.get("only", {}), **values_of(group, tree and TreeOptions(**tree))}
         strata = ((json.loads(text), cases) for text, cases in self._connection.execute(query))
         return sum(
             int(cases)

@@ -12,7 +12,17 @@ Tally = Callable[[Collection[str], date | None, date | None, Mapping[str, Any]],
 """The cases that a run scanned in some regions, between two days, in a subgroup."""
 
 OF_THE_WHOLE = {
-    *("detector", "rule", "subgroup", "start_date", "end_date", "significant", "watch", "plain_shape"),
+    *(
+        "detector",
+        "rule",
+        "subgroup",
+        "above",
+        "start_date",
+        "end_date",
+        "significant",
+        "watch",
+        "plain_shape",
+    ),
     *("p_value", "p_value_fitted", "recurrence_days", "historical_p_value", "historical_recurrence_days"),
 }
 """What a part keeps of its cluster. Any other field is worked out anew, or has its default."""

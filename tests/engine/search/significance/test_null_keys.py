@@ -60,6 +60,8 @@ CHANGES = {
     "adjust_trend": True,
     "adjust_delay": False,
     "only": "age=old",
+    "subgroups": "age",
+    "tree": "age=prefix",
     "exclude": "2024-01-13..2024-01-14:r003",
     "exclude_baseline": ({"model": "forecast"}, "2024-01-03..2024-01-04:r003"),
     "break_date": ({"model": "forecast"}, "2024-01-03"),
