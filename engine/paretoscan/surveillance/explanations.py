@@ -97,7 +97,7 @@ def explain(scanned: Scanned, rules: SignalRules, regions: Sequence[str], day: d
         regions=list(regions),
         whole_map=bool(members.all()),
         **figures(timeline, observed, expected, first),
-        series=series_of(timeline, observed, expected, spread, study.reported_so_far),
+        series=series_of(timeline, observed, expected, spread, study.reported_so_far, study.details(members)),
     )
     if place.whole_map and result.whole_map:  # The regions' expected cases follow the total itself.
         place = result.whole_map
@@ -168,6 +168,7 @@ def _with_cases(scene: Scene, region: int, cases: int, rows: Rows) -> Rows:
         days=np.append(rows.days, first),
         strata={column: np.append(labels, label(column)) for column, labels in rows.strata.items()},
         reported=None if rows.reported is None else np.append(rows.reported, last),
+        denominators=None if rows.denominators is None else np.append(rows.denominators, cases),
     )
 
 

@@ -47,7 +47,7 @@ _EXAMPLES = (
 def check_address(address: str, option: str = "--notify") -> None:
     """Refuse an address that Apprise does not know, or that has a credential written out."""
     address, limits = split_limits(address)
-    if limits and option not in ("--notify", "--digest"):
+    if limits and option not in ("--notify", "--digest", "--bulletin"):
         raise InputError(f"{option} cannot be limited to regions or streams.")
     if re.search(r"\s[\w-]+\s*=|[?&#](regions|streams)=", address, re.IGNORECASE):  # It would get everything.
         raise InputError(f"{option} takes its limits after a space, as in 'ADDRESS regions=A,B streams=C'.")

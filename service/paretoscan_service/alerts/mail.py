@@ -50,7 +50,7 @@ def pictures_of(session: Session, alert: Alert, hide_under: int) -> list[Picture
     if cluster is None:
         return []
     area = load_content(session, session.get_one(Run, cluster.run_id).scanned_map).area
-    pictures = [Picture("map.png", "Map of the signal", _map(area, cluster.regions))]
+    pictures = [Picture("map.png", "Map of the signal", draw_map(area, cluster.regions))]
     result = Result.model_validate_json(session.get_one(RunResult, cluster.run_id).result)
     if hide_under <= 1 and len((found := result.followed[cluster.rank - 1]).series) > 1:
         pictures.append(Picture("curve.png", "Cases over time, against those expected", _curve(found)))
@@ -101,7 +101,7 @@ class _Canvas:
         return stream.getvalue()
 
 
-def _map(area: Map, regions: list[str]) -> bytes:
+def draw_map(area: Map, regions: list[str]) -> bytes:
     """A close-up, with the whole map in a corner."""
     atlas, canvas, members = Atlas(area), _Canvas(_MAP_HEIGHT), set(regions)
     panel = atlas.close_up(regions, _WIDTH, _MAP_HEIGHT)

@@ -69,7 +69,9 @@ def send_due(database: Database, now: datetime, hide_under: int = 0, public_url:
 
 def send_test(job: Job) -> list[tuple[str, str | None]]:
     """Send a test to each of a job's addresses at once. Returns each with what went wrong, if anything."""
-    if not (addresses := dict.fromkeys([*job.definition.notify, *job.definition.digest])):
+    if not (
+        addresses := dict.fromkeys([*job.definition.notify, *job.definition.digest, *job.definition.bulletin])
+    ):
         raise StateError(f'The job "{job.name}" has no address. Give it one with `jobs update --notify`.')
     title, body = f"{job.name}: test alert", "This is only a test. The job's alerts will arrive in this way."
     return [(address, send(address, Message(title, body, is_fault=False))) for address in addresses]

@@ -114,6 +114,10 @@ class JobOptions(JobRules):
     )
     digest: Texts = Field((), description="Apprise address that gets one message a day, for all its jobs.")
     digest_hour: int = Field(8, ge=0, le=23, description="Hour of the digest, in the job's time zone.")
+    bulletin: Texts = Field((), description="Apprise address that gets the weekly bulletin of all diseases.")
+    bulletin_day: Weekday = Field(
+        "monday", description="Day of the bulletin, which goes at the digest's hour."
+    )
     time_limit_minutes: float = Field(360, gt=0, le=10**5, description="Longest that one run may take.")
 
     @property

@@ -57,6 +57,7 @@ def periodic_tasks(runtime: Runtime) -> list[Task]:
         Task("stale feeds", 10, watch_feeds),
         Task("alerts", 1, lambda now: send_due(database, now, runtime.hide_under, runtime.public_url)),
         Task("digests", 20, lambda now: send_digests(runtime, now)),
+        Task("bulletins", 20, lambda now: send_digests(runtime, now, "bulletin")),
         Task("heartbeats", 1, lambda now: call_due(database, now)),
         Task("null cache", 30, trim_nulls),
         Task("retention", 3600, keep_small),

@@ -1430,6 +1430,8 @@ class JobOptions(_message.Message):
     NOTIFY_FIELD_NUMBER: _builtins.int
     DIGEST_FIELD_NUMBER: _builtins.int
     DIGEST_HOUR_FIELD_NUMBER: _builtins.int
+    BULLETIN_FIELD_NUMBER: _builtins.int
+    BULLETIN_DAY_FIELD_NUMBER: _builtins.int
     TIME_LIMIT_MINUTES_FIELD_NUMBER: _builtins.int
     MIN_SIGNAL_CASES_FIELD_NUMBER: _builtins.int
     REQUIRE_NEW_CASE_FIELD_NUMBER: _builtins.int
@@ -1458,6 +1460,10 @@ class JobOptions(_message.Message):
     """Periods in a row without a signal's cluster that end it."""
     digest_hour: _builtins.int
     """Hour of the digest, in the job's time zone."""
+    bulletin_day: _builtins.str
+    """Day of the bulletin, which goes at the digest's hour. One of: monday, tuesday, wednesday, thursday,
+    friday, saturday, sunday.
+    """
     time_limit_minutes: _builtins.float
     """Longest that one run may take."""
     min_signal_cases: _builtins.int
@@ -1485,6 +1491,10 @@ class JobOptions(_message.Message):
         """Apprise address that gets one message a day, for all its jobs."""
 
     @_builtins.property
+    def bulletin(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """Apprise address that gets the weekly bulletin of all diseases."""
+
+    @_builtins.property
     def exception(self) -> _containers.MessageMap[_builtins.str, Global___Texts]:
         """For a family of jobs: by value, the options in which its job differs, each as `OPTION=SETTING`."""
 
@@ -1502,6 +1512,8 @@ class JobOptions(_message.Message):
         notify: _abc.Iterable[_builtins.str] | None = ...,
         digest: _abc.Iterable[_builtins.str] | None = ...,
         digest_hour: _builtins.int | None = ...,
+        bulletin: _abc.Iterable[_builtins.str] | None = ...,
+        bulletin_day: _builtins.str | None = ...,
         time_limit_minutes: _builtins.float | None = ...,
         min_signal_cases: _builtins.int | None = ...,
         require_new_case: _builtins.bool | None = ...,
@@ -1513,10 +1525,12 @@ class JobOptions(_message.Message):
         each: _builtins.str | None = ...,
         exception: _abc.Mapping[_builtins.str, Global___Texts] | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_digest_hour", b"_digest_hour", "_each", b"_each", "_end_after", b"_end_after", "_heartbeat", b"_heartbeat", "_min_recurrence_days", b"_min_recurrence_days", "_min_score", b"_min_score", "_min_signal_cases", b"_min_signal_cases", "_paused", b"_paused", "_require_new_case", b"_require_new_case", "_schedule", b"_schedule", "_signals_per_year", b"_signals_per_year", "_stream", b"_stream", "_threshold", b"_threshold", "_time_limit_minutes", b"_time_limit_minutes", "_timezone", b"_timezone", "_watch_per_year", b"_watch_per_year", "_whole_map", b"_whole_map", "_window", b"_window", "digest_hour", b"digest_hour", "each", b"each", "end_after", b"end_after", "heartbeat", b"heartbeat", "min_recurrence_days", b"min_recurrence_days", "min_score", b"min_score", "min_signal_cases", b"min_signal_cases", "paused", b"paused", "require_new_case", b"require_new_case", "schedule", b"schedule", "signals_per_year", b"signals_per_year", "stream", b"stream", "threshold", b"threshold", "time_limit_minutes", b"time_limit_minutes", "timezone", b"timezone", "watch_per_year", b"watch_per_year", "whole_map", b"whole_map", "window", b"window"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_bulletin_day", b"_bulletin_day", "_digest_hour", b"_digest_hour", "_each", b"_each", "_end_after", b"_end_after", "_heartbeat", b"_heartbeat", "_min_recurrence_days", b"_min_recurrence_days", "_min_score", b"_min_score", "_min_signal_cases", b"_min_signal_cases", "_paused", b"_paused", "_require_new_case", b"_require_new_case", "_schedule", b"_schedule", "_signals_per_year", b"_signals_per_year", "_stream", b"_stream", "_threshold", b"_threshold", "_time_limit_minutes", b"_time_limit_minutes", "_timezone", b"_timezone", "_watch_per_year", b"_watch_per_year", "_whole_map", b"_whole_map", "_window", b"_window", "bulletin_day", b"bulletin_day", "digest_hour", b"digest_hour", "each", b"each", "end_after", b"end_after", "heartbeat", b"heartbeat", "min_recurrence_days", b"min_recurrence_days", "min_score", b"min_score", "min_signal_cases", b"min_signal_cases", "paused", b"paused", "require_new_case", b"require_new_case", "schedule", b"schedule", "signals_per_year", b"signals_per_year", "stream", b"stream", "threshold", b"threshold", "time_limit_minutes", b"time_limit_minutes", "timezone", b"timezone", "watch_per_year", b"watch_per_year", "whole_map", b"whole_map", "window", b"window"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_digest_hour", b"_digest_hour", "_each", b"_each", "_end_after", b"_end_after", "_heartbeat", b"_heartbeat", "_min_recurrence_days", b"_min_recurrence_days", "_min_score", b"_min_score", "_min_signal_cases", b"_min_signal_cases", "_paused", b"_paused", "_require_new_case", b"_require_new_case", "_schedule", b"_schedule", "_signals_per_year", b"_signals_per_year", "_stream", b"_stream", "_threshold", b"_threshold", "_time_limit_minutes", b"_time_limit_minutes", "_timezone", b"_timezone", "_watch_per_year", b"_watch_per_year", "_whole_map", b"_whole_map", "_window", b"_window", "digest", b"digest", "digest_hour", b"digest_hour", "each", b"each", "end_after", b"end_after", "exception", b"exception", "heartbeat", b"heartbeat", "min_recurrence_days", b"min_recurrence_days", "min_score", b"min_score", "min_signal_cases", b"min_signal_cases", "notify", b"notify", "paused", b"paused", "require_new_case", b"require_new_case", "schedule", b"schedule", "signals_per_year", b"signals_per_year", "stream", b"stream", "threshold", b"threshold", "time_limit_minutes", b"time_limit_minutes", "timezone", b"timezone", "watch_per_year", b"watch_per_year", "whole_map", b"whole_map", "window", b"window"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_bulletin_day", b"_bulletin_day", "_digest_hour", b"_digest_hour", "_each", b"_each", "_end_after", b"_end_after", "_heartbeat", b"_heartbeat", "_min_recurrence_days", b"_min_recurrence_days", "_min_score", b"_min_score", "_min_signal_cases", b"_min_signal_cases", "_paused", b"_paused", "_require_new_case", b"_require_new_case", "_schedule", b"_schedule", "_signals_per_year", b"_signals_per_year", "_stream", b"_stream", "_threshold", b"_threshold", "_time_limit_minutes", b"_time_limit_minutes", "_timezone", b"_timezone", "_watch_per_year", b"_watch_per_year", "_whole_map", b"_whole_map", "_window", b"_window", "bulletin", b"bulletin", "bulletin_day", b"bulletin_day", "digest", b"digest", "digest_hour", b"digest_hour", "each", b"each", "end_after", b"end_after", "exception", b"exception", "heartbeat", b"heartbeat", "min_recurrence_days", b"min_recurrence_days", "min_score", b"min_score", "min_signal_cases", b"min_signal_cases", "notify", b"notify", "paused", b"paused", "require_new_case", b"require_new_case", "schedule", b"schedule", "signals_per_year", b"signals_per_year", "stream", b"stream", "threshold", b"threshold", "time_limit_minutes", b"time_limit_minutes", "timezone", b"timezone", "watch_per_year", b"watch_per_year", "whole_map", b"whole_map", "window", b"window"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__bulletin_day: _TypeAlias = _typing.Literal["bulletin_day"]  # noqa: Y015
+    _WhichOneofArgType__bulletin_day: _TypeAlias = _typing.Literal["_bulletin_day", b"_bulletin_day"]  # noqa: Y015
     _WhichOneofReturnType__digest_hour: _TypeAlias = _typing.Literal["digest_hour"]  # noqa: Y015
     _WhichOneofArgType__digest_hour: _TypeAlias = _typing.Literal["_digest_hour", b"_digest_hour"]  # noqa: Y015
     _WhichOneofReturnType__each: _TypeAlias = _typing.Literal["each"]  # noqa: Y015
@@ -1553,6 +1567,8 @@ class JobOptions(_message.Message):
     _WhichOneofArgType__whole_map: _TypeAlias = _typing.Literal["_whole_map", b"_whole_map"]  # noqa: Y015
     _WhichOneofReturnType__window: _TypeAlias = _typing.Literal["window"]  # noqa: Y015
     _WhichOneofArgType__window: _TypeAlias = _typing.Literal["_window", b"_window"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__bulletin_day) -> _WhichOneofReturnType__bulletin_day | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__digest_hour) -> _WhichOneofReturnType__digest_hour | None: ...
     @_typing.overload

@@ -1,11 +1,22 @@
 """Explanations, reviews against confirmed outbreaks, and the bulletin. All cases are simulated."""
 
+import re
+from dataclasses import replace
 from datetime import UTC, date, datetime, timedelta
 
+import pandas as pd
 import pytest
 from playwright.sync_api import expect
 
+from paretoscan.models.study.tidy import tidy
+from paretoscan.scanning.pipeline import Pipeline
+from paretoscan.surveillance.explanations import cases_needed, explain
+from paretoscan.surveillance.rules import SignalRules
+from paretoscan.terms.periods import Calendar
+from paretoscan_service.server.operations.bulletins import WEEK, as_message, read_bulletin, usual_range
+from paretoscan_service.server.operations.digests import send_digests
 from paretoscan_service.server.web.server import serving
+from tests.engine import toys
 from tests.harness import Site, cloned, command, table
 from tests.service.server.web.browsers import inaccessible, launched, watched_page
 
@@ -66,6 +77,23 @@ def test_an_explanation_names_a_signal_an_exclusion_or_bad_input(team):
     assert (told["unjudged"], told["more_cases"]) == (["2026-03-03"], None)
     assert 'No single region of the map fits "Z9"' in team.cli(*line, "Z9", status=2).err
     assert "run from 2026-03-01 to 2026-03-04" in team.cli(*line, "A1", "--date", "2026-04-01", status=2).err
+
+
+def test_the_cases_that_a_rate_lacked_come_with_their_denominator():
+    area, days = toys.squares(6, 6), pd.date_range("2026-01-01", periods=30)
+    rows = pd.MultiIndex.from_product([area.ids, days], names=["region", "date"]).to_frame(index=False)
+    cases = tidy(rows.assign(cases=5, denominator=100), "cases", area)
+    pipeline = Pipeline(
+        area, model="baseline", time="prospective", method="circular", replicates=99, history=0
+    )
+    scanned, last = pipeline.run(cases), days[-1].date()
+    told = explain(scanned, SignalRules(), area.ids[:1], last)
+    assert told.place.series[-1].denominator == 100
+    needed = cases_needed(scanned, told.place, last, lambda edit: pipeline.run(edit(cases)))
+    for extra in (needed - 1, needed):
+        added = extra * ((rows["region"] == area.ids[0]) & (rows["date"] == days[-1]))
+        found = pipeline.run(rows.assign(cases=5 + added, denominator=100 + added)).result.clusters
+        assert any(one.significant for one in found) == (extra == needed)
 
 
 def test_a_district_is_told_only_of_its_own_regions(team):
@@ -170,6 +198,60 @@ def test_an_outbreak_of_one_disease_counts_only_for_its_job(site):
     assert mumps["outbreaks"] == []
 
 
+def test_the_usual_range_is_that_of_the_season_or_else_of_the_weeks_before():
+    weeks, cases = Calendar("week"), list(range(300))
+    assert usual_range(cases, 299, weeks) == (299 - 261 - 1, 299 - 52 + 1)  # 25 weeks, less one at each end
+    assert usual_range(cases, 60, weeks) == (48, 59)
+    assert usual_range([None] * 8 + cases, 12, weeks) is None
+
+
+def test_the_bulletin_is_sent_once_a_week_within_limits_and_without_small_counts(site, loopback):
+    site.add_grid("week", split_by="disease")
+    mondays = [date(2025, 12, 1) + timedelta(7 * week) for week in range(14)]
+
+    def deliver(days, mumps=1, **cases):
+        head, *rows = table(days, 10, **cases).splitlines()
+        rows = [*(f"{row},flu" for row in rows), *(f"A1,{day},{mumps},mumps" for day in days)]
+        site.deliver("\n".join([f"{head},disease", *rows]))
+        if len(days) == 1:
+            site.scan("nightly.flu", update_signals=True)
+
+    def sent(**later):
+        loopback.alerts.clear()
+        site.now += timedelta(**later)
+        send_digests(site.runtime, site.now, "bulletin")
+        return {alert["to"]: f"{alert['title']}\n{alert['message']}" for alert in loopback.alerts}
+
+    deliver(mondays[:12])
+    addresses = [f"json://{loopback.host}/?:to={name}" for name in ("all", "west regions=B2 streams=flu.flu")]
+    site.add_job(bulletin=addresses, bulletin_day="tuesday", method="flexible", max_regions=2)
+    deliver(mondays[12:13], mumps=3, B2=63, F6=80)  # It is Monday at noon.
+    assert sent(hours=19) == {}
+    first = sent(hours=1)
+    assert "2 signals opened, 0 continuing, 2 diseases above the usual range" in first["all"]
+    assert "flu, 23 February to 1 March 2026: cases 483; usually 360 to 360 (above)." in first["all"]
+    assert "cases 63; usually 10 to 10" in first["west"]
+    assert ("mumps" in first["west"], "F6" in first["west"]) == (False, False)
+    with site.database.transaction() as session:
+        bulletin = read_bulletin(session, site.now - WEEK, site.now, 0)
+        (picture,) = as_message(session, bulletin, site.now.date(), "").pictures()
+    assert picture.png.startswith(b"\x89PNG")
+    assert sent(days=6) == {}
+    deliver(mondays[13:], mumps=3, B2=63)
+    site.runtime = replace(site.runtime, hide_under=5)
+    second = sent(days=1)["all"]
+    assert re.search(
+        r"Continuing: 1 signal.\nSignal 2, flu: Region B2.*\n\nClosed: 1 signal.\n.*F6.*\(ended\)", second
+    )
+    assert "mumps, 2 to 8 March 2026: cases 0 to 9; usually 0 to 9.\n" in second
+    assert "cases 410 to 419" in second
+    late = sent(days=21)["all"]
+    assert ("with gaps in reporting" in late, "flu: its counts reach only 8 March 2026" in late) == (
+        True,
+        True,
+    )
+
+
 def test_pages_in_a_browser(team):
     with (
         serving(team.runtime, "127.0.0.1:0") as url,
@@ -208,3 +290,8 @@ def test_pages_in_a_browser(team):
         page.get_by_label("File").set_input_files(team.file(OUTBREAKS))
         page.get_by_role("button", name="Import it").click()
         expect(page.locator("h1")).to_contain_text("1 of 4 confirmed outbreaks")
+
+        page.get_by_role("link", name="Bulletin").click()
+        expect(page.locator("h1")).to_contain_text("2 signals opened")
+        expect(page.locator(".regions [data-signals='2']")).to_have_count(1)
+        assert page.pdf().count(b"/Type /Page\n") == 1

@@ -235,6 +235,7 @@ def _define(
     if job.options and (job.settings != scan.given() or job.definition.learns != definition.learns):
         job.threshold = job.watch_threshold = None
     enrol(session, definition.digest, now)
+    enrol(session, definition.bulletin, now, "bulletin")
     job.stream, job.options, job.settings = stream.name, definition.given(), scan.given()
 
 
@@ -244,7 +245,7 @@ def _check_what_is_new(
     """A stored address or `--only` that has stopped working must not block other changes."""
     before = job.options
     refuse_unseen(session, stream, scan, Settings(**job.settings) if before else None)
-    for name in ("notify", "digest"):
+    for name in ("notify", "digest", "bulletin"):
         for address in getattr(definition, name):
             if address not in before.get(name, ()):
                 check_address(address, f"--{name}")

@@ -1,8 +1,12 @@
-"""One message a day for an address: what its jobs found, or that all of them ran and found nothing."""
+"""One message a day for an address: what its jobs found, or that all of them ran and found nothing.
+
+The weekly bulletin is sent in the same way.
+"""
 
 import logging
 from collections.abc import Iterator
 from datetime import datetime, timedelta
+from typing import Literal
 
 from sqlalchemy import delete, select
 from sqlalchemy.orm import Session
@@ -16,6 +20,7 @@ from paretoscan_service.definitions.clock import spoken
 from paretoscan_service.definitions.limits import split_limits
 from paretoscan_service.definitions.schedules import Schedule
 from paretoscan_service.jobs.signals.events import last_event_id
+from paretoscan_service.server.operations.bulletins import WEEK, as_message, read_bulletin
 from paretoscan_service.server.operations.standings import Standing, in_a_sentence, read_standings
 from paretoscan_service.store.access.small_counts import hide_in_warnings
 from paretoscan_service.store.digests import enrol
@@ -26,40 +31,47 @@ from paretoscan_service.store.tables import Alert, Digest, Job, Signal, SignalEv
 
 log = logging.getLogger(__name__)
 
+Kind = Literal["digest", "bulletin"]
+
 RETRY = timedelta(minutes=10)
 LONGEST_WAIT = timedelta(hours=1)
 """For a run that is under way when a digest is due."""
 _MOST_SIGNALS = 30
 
 
-def send_digests(runtime: Runtime, now: datetime) -> None:
-    """A digest that cannot be sent is written anew for the next try, so nothing is lost."""
+def send_digests(runtime: Runtime, now: datetime, kind: Kind = "digest") -> None:
+    """One that cannot be sent is written anew for the next try, so nothing is lost."""
+    ours = Digest.kind == kind
     with runtime.database.transaction() as session:
-        timetables = _timetables(session)
+        timetables = _timetables(session, kind)
         session.execute(
-            delete(Digest).where(Digest.address.not_in(timetables), Digest.since_time < now - RETRY)
+            delete(Digest).where(ours, Digest.address.not_in(timetables), Digest.since_time < now - RETRY)
         )
-        enrol(session, timetables.keys() - set(session.scalars(select(Digest.address))), now)
+        enrol(
+            session, timetables.keys() - set(session.scalars(select(Digest.address).where(ours))), now, kind
+        )
     for address, timetable in timetables.items():
         with runtime.database.transaction() as session:
             digest = session.scalar(
-                select(Digest).filter_by(address=address).with_for_update(skip_locked=True)
+                select(Digest).filter_by(address=address, kind=kind).with_for_update(skip_locked=True)
             )
             due = digest and timetable.next_slot(digest.since_time)
             if digest and due and max(due, digest.retry_time or due) <= now:
                 _attempt(runtime, session, digest, timetable, due, now)
 
 
-def _timetables(session: Session) -> dict[str, Schedule]:
+def _timetables(session: Session, kind: Kind) -> dict[str, Schedule]:
     """Where an address's jobs name different hours, the latest holds."""
     jobs = sorted(
         (job.definition for job in session.scalars(select(Job).order_by(Job.name))),
         key=lambda job: job.digest_hour,
     )
     return {
-        address: Schedule(f"0 {job.digest_hour} * * *", job.timezone)
+        address: Schedule(
+            f"0 {job.digest_hour} * * {'*' if kind == 'digest' else job.bulletin_day[:3]}", job.timezone
+        )
         for job in jobs
-        for address in job.digest
+        for address in getattr(job, kind)
     }
 
 
@@ -68,19 +80,25 @@ def _attempt(
 ) -> None:
     # The standings are read first, so that a run which they call finished has its events in this digest.
     with reading_as(session, split_limits(digest.address)[1]) as reader:
-        standings = [
-            one for one in read_standings(reader, now) if digest.address in one.job.definition.digest
-        ]
-        if not standings or (now < due + LONGEST_WAIT and any(one.state == "running" for one in standings)):
+        standings = read_standings(reader, now)
+        if digest.kind == "digest":
+            standings = [one for one in standings if digest.address in one.job.definition.digest]
+            if not standings:
+                return
+        if now < due + LONGEST_WAIT and any(one.state == "running" for one in standings):
             return
-        until = last_event_id(session)
-        verdict, lines, is_fault = _write(reader, digest, standings, until, runtime.hide_under)
-    title = f"paretoscan, {day(timetable.local_date(now))}: {verdict}"
-    link = runtime.public_url and f"{runtime.public_url}/"
+        until, today = last_event_id(session), timetable.local_date(now)
+        if digest.kind == "digest":
+            verdict, lines, is_fault = _write(reader, digest, standings, until, runtime.hide_under)
+            link = runtime.public_url and f"{runtime.public_url}/"
+            message = Message(f"paretoscan, {day(today)}: {verdict}", "\n".join(lines), is_fault, link)
+        else:
+            bulletin = read_bulletin(reader, min(digest.since_time, now - WEEK), now, runtime.hide_under)
+            message = as_message(session, bulletin, today, runtime.public_url)
     unlock_if_frozen(session, LONGEST_SENDING)
-    digest.error = send(digest.address, Message(title, "\n".join(lines), is_fault, link))
+    digest.error = send(digest.address, message)
     if digest.error:
-        log.warning("A digest was not sent: %s", digest.error)
+        log.warning("A %s was not sent: %s", digest.kind, digest.error)
         digest.retry_time = now + RETRY
     else:
         digest.since_time, digest.last_event_id, digest.retry_time = now, until, None

@@ -42,9 +42,9 @@ def find_trouble(session: Session, now: datetime, hide_under: int = 0) -> list[T
     if unsent := session.scalar(select(func.count()).where(Alert.due_time.is_not(None), Alert.attempts > 0)):
         detail = "Sending will be tried again. `paretoscan signals alerts` gives the reason."
         found.append(Trouble(f"{counted(unsent, 'alert')} could not be sent", detail))
-    if session.scalar(select(Digest.address).where(Digest.error.is_not(None)).limit(1)):
+    for kind in session.scalars(select(Digest.kind).where(Digest.error.is_not(None)).distinct()):
         found.append(
-            Trouble("A digest could not be sent", "It will be tried again. The log gives the reason.")
+            Trouble(f"A {kind} could not be sent", "It will be tried again. The log gives the reason.")
         )
     return found
 

@@ -31,6 +31,7 @@ RIGHTS: dict[str, Right | None] = {
     "cases.of_signal": "cases",
     "cases.of_cluster": "cases",
     "signals.respond": "respond",
+    "bulletins.page": "view",
     "review.explain": "respond",
     "review.of_job": "operate",
     "runs.rescan": "operate",
@@ -52,7 +53,7 @@ WHEN_LIMITED = {
     **dict.fromkeys(["signals.signal_list", "signals.signal", "signals.respond"], True),
     **dict.fromkeys(["runs.run_list", "runs.run", "runs.progress", "runs.run_report"], True),
     **dict.fromkeys(["jobs.job_list", "jobs.job", "cases.of_signal", "cases.of_cluster"], True),
-    "review.explain": True,
+    **dict.fromkeys(["review.explain", "bulletins.page"], True),
     "monitoring.metrics": False,
 }
 """Whether a token that is limited to regions or streams may open it, as in `api.rights`."""

@@ -33,6 +33,7 @@ from paretoscan_service.server.gateway import serving
 from paretoscan_service.server.gateway.calls import Gateway
 from paretoscan_service.server.gateway.routes import PREFIX
 from paretoscan_service.server.web import access, forms, guards
+from paretoscan_service.server.web.bulletins import bulletins
 from paretoscan_service.server.web.cases import cases
 from paretoscan_service.server.web.jobs import jobs
 from paretoscan_service.server.web.monitoring import monitoring
@@ -119,7 +120,19 @@ def create_app(runtime: Runtime, hosts: Collection[str] = (), guard: Guard | Non
     def protect(response: Response) -> Response:
         return guards.protect(response, g.get("policy", policy))
 
-    for blueprint in (today, signals, pages, jobs, streams, setup, cases, review, monitoring, access.access):
+    for blueprint in (
+        today,
+        signals,
+        pages,
+        jobs,
+        streams,
+        setup,
+        cases,
+        review,
+        bulletins,
+        monitoring,
+        access.access,
+    ):
         app.register_blueprint(blueprint)
     app.register_blueprint(serving.blueprint(gateway, access.offered_secret))
     app.register_error_handler(Exception, _refusal)

@@ -29,6 +29,7 @@ _LABELS = {
     "timezone": "Time zone",
     "notify": "Alert addresses",
     "digest": "Digest addresses",
+    "bulletin": "Bulletin addresses",
     "signals_per_year": "Signals a year",
     "watch_per_year": "Watched a year",
     "rule": "Fixed rules",

@@ -18,7 +18,7 @@ from paretoscan_service.store.tables import Job
 THRESHOLDS = ("signals_per_year", "threshold", "min_score", "min_recurrence_days", "watch_per_year")
 GROUPS = {
     "When it runs": ("schedule", "timezone"),
-    "Whom it tells": ("notify", "digest", "digest_hour", "heartbeat"),
+    "Whom it tells": ("notify", "digest", "digest_hour", "bulletin", "bulletin_day", "heartbeat"),
     "Its threshold": THRESHOLDS,
     "Its rules": ("rule", *(name for name in SignalRules.model_fields if name not in THRESHOLDS)),
 }

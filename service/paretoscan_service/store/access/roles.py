@@ -28,7 +28,7 @@ but single cases. Any token can be given `cases` beside its role."""
 WITHIN_LIMITS: tuple[Right, ...] = ("describe", "view", "respond", "cases")
 """The only rights that a token keeps when it is limited to regions or streams."""
 
-ADMIN_OPTIONS = ("inbox", "url", "header", "sql_url", "query", "notify", "heartbeat", "digest")
+ADMIN_OPTIONS = ("inbox", "url", "header", "sql_url", "query", "notify", "heartbeat", "digest", "bulletin")
 """The options that make the daemon read from somewhere, or write to somewhere."""
 
 

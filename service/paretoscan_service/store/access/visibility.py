@@ -205,6 +205,7 @@ SHOWN_WHOLE = {
     *("Case", "Member", "Difference", "SetAsideRow"),  # They need the right to see cases.
     *("Row", "Standing", "Record", "Tally"),  # The console's too. They hold no count that is hidden.
     *("FeedStale", "StreamsAdded", "ValuesSilent", "RegionsSilent"),  # Alerts that tell only names and dates
+    *("Bulletin", "DiseaseLine", "SignalLine"),  # They are worded for their reader.
     *("Caller", "Limits", "Page", "Field"),  # The console's own
     *("Report", "Wording", "Choropleths"),  # They are made from a result that has been through the rules.
 }

@@ -128,11 +128,13 @@ class Alert(Base):
 
 
 class Digest(Base):
-    """How far the daily digests of one address have got."""
+    """How far the daily digests, or the weekly bulletins, of one address have got."""
 
     __tablename__ = "digests"
 
     address: Mapped[str] = mapped_column(primary_key=True)
+    kind: Mapped[str] = mapped_column(primary_key=True, server_default="digest")
+    """The job's option that names the address: digest or bulletin."""
     since_time: Mapped[dt.datetime]
     """The next digest tells what has happened since this moment."""
     last_event_id: Mapped[Big]

@@ -55,6 +55,7 @@ ROUTES = {
         ["POST /jobs/1", "GET /jobs/1/backtest", "POST /jobs/1/backtest", "POST /jobs/1/start"], OPERATORS
     ),
     "POST /imports/1/withdraw": OPERATORS,
+    "GET /bulletin": VIEWERS,
     **dict.fromkeys(["GET /explain", "GET /jobs/1/review", "POST /jobs/1/review"], OPERATORS),
     **dict.fromkeys(["POST /streams/1", "POST /holds/1", "GET /setup", "POST /setup/map"], OPERATORS),
     **dict.fromkeys(
