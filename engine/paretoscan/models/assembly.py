@@ -13,18 +13,21 @@ from paretoscan.models.study.empty_regions import unlinked_regions
 from paretoscan.models.study.evidence import Evidence
 from paretoscan.models.study.expectation import Study
 from paretoscan.models.study.strata import keep_only
-from paretoscan.models.study.tidy import Rows
+from paretoscan.models.study.tidy import Rows, Tabular, tidy
 from paretoscan.models.study.timeline import Delivered, EarlierTotals, Timeline, make_timeline, make_windows
 from paretoscan.models.study.unreported import gap_warning, gaps_of, with_absence
 from paretoscan.terms.errors import InputError, listed
 from paretoscan.terms.maps import Map
+from paretoscan.terms.memory import check_memory
 from paretoscan.terms.notices import Notice
 from paretoscan.terms.settings.case_rules import CaseRule
 from paretoscan.terms.settings.combinations import summing_subject
 
 _MAX_CELLS = 200_000_000
 _MAX_SEARCHED_CELLS = 4_000_000
-"""Each thread holds 512 bytes for one."""
+_ROW_BYTES, _REGION_BYTES = 70, 2000
+_CELL_BYTES, _LEARNED_CELL_BYTES = 25, 80
+"""Measured and rounded down, since refusing a scan that fits is the worse error."""
 
 
 def check_baseline(baseline: dict[str, Rows], model: Model) -> None:
@@ -69,7 +72,7 @@ def make_study(
         tables = {kind: rows.where(~without[rows.regions]) for kind, rows in tables.items()}
     check_baseline({kind: tables[kind] for kind in used}, model)
     tables = model.arrange(tables)
-    windows, searched = checked_windows(area, timeline, model)
+    windows, searched = checked_windows(area, timeline, model, len(cases.values))
     evidence = Evidence(
         area,
         settings,
@@ -109,7 +112,16 @@ def make_study(
     )
 
 
-def checked_windows(area: Map, timeline: Timeline | None, model: Model) -> tuple[np.ndarray, int]:
+def check_size(area: Map, cases: Tabular, model: Model, delivered: Delivered) -> None:
+    """Refuse now what `make_study` would refuse for its size. It needs no links."""
+    rows = tidy(cases, "cases", area)
+    timeline = make_timeline(rows, model.settings, delivered, model.weighs_periods, [], model.learns)
+    checked_windows(area, timeline, model, len(rows.values))
+
+
+def checked_windows(
+    area: Map, timeline: Timeline | None, model: Model, rows: int = 0
+) -> tuple[np.ndarray, int]:
     """The windows that a cluster may have, and how many periods they reach. It needs no cases."""
     settings = model.settings
     if timeline and timeline.length * len(area) > _MAX_CELLS:
@@ -136,7 +148,25 @@ def checked_windows(area: Map, timeline: Timeline | None, model: Model) -> tuple
             f"A scan in time takes at most {_MAX_SEARCHED_CELLS:,} regions × periods. Use a longer --period, "
             "fewer dates, or --time prospective with a lower --max-periods."
         )
+    periods = timeline.length if timeline else 1
+    kept = study_bytes(len(area), periods, rows, learns=False)
+    sampling = kept + chunk_bytes(len(area), searched, windows) * bool(settings.replicates)
+    cures = "a shorter --window or fewer dates, a longer --period, " * (periods > 1)
+    cures += "a lower --max-periods, " * (searched > 1)
+    needed = max(study_bytes(len(area), periods, rows, learns=model.learns), sampling)
+    check_memory(needed, f"{cures}larger regions")
     return windows, searched
+
+
+def study_bytes(regions: int, periods: int, rows: int, *, learns: bool) -> int:
+    """The memory that making a study and searching it take."""
+    cell = _LEARNED_CELL_BYTES if learns else _CELL_BYTES
+    return regions * (_REGION_BYTES + periods * cell) + rows * _ROW_BYTES
+
+
+def chunk_bytes(regions: int, searched: int, windows: np.ndarray) -> int:
+    """A thread holds 64 null data sets in 4 bytes a cell, and their sums up to each end of a window."""
+    return 64 * 4 * regions * (searched + len(np.unique(windows)))
 
 
 def _check_undated(baseline: dict[str, Rows], timed: bool) -> None:

@@ -11,6 +11,10 @@ class SchedulerError(InputError):
     """The Dask cluster cannot be used now. It may come back."""
 
 
+class TooLargeError(InputError):
+    """The work does not fit in memory. That says nothing of the data, so no result may be built on it."""
+
+
 def flag(name: str) -> str:
     """The command-line spelling of a keyword."""
     return "--" + name.replace("_", "-")

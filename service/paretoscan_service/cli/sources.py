@@ -12,7 +12,7 @@ from paretoscan.inputs.formats.files import Upload, is_satscan
 from paretoscan.inputs.formats.trees import with_tree
 from paretoscan.inputs.options import Kind, MapOptions, PointOptions, TableOptions, content_of
 from paretoscan.inputs.questions import QuestionError, merged
-from paretoscan.models import model_class, models_using
+from paretoscan.models import model_class, model_of, models_using
 from paretoscan.models.settings import Settings
 from paretoscan.terms.errors import InputError, flag
 from paretoscan.terms.nearness import NEARNESS_FILES
@@ -98,6 +98,10 @@ def source_flags(command: Command) -> Command:
     return flags("table_options", TableOptions, "Reading tables", omit=("period", "week_start"))(command)
 
 
+_SLOW_TO_LINK = 10_000
+"""Regions."""
+
+
 @dataclass
 class Loaded:
     area: "Map"
@@ -174,12 +178,16 @@ def load(
 
 
 def _check_size(loaded: Loaded, settings: Settings) -> None:
-    """Refuse far too many zones before the map's links are sought."""
+    """Refuse far too many zones, or too little memory, before the map's links are sought."""
+    from paretoscan.models.assembly import check_size
     from paretoscan.search.choice import check_zones
 
     for table in () if loaded.area.nearness else loaded.tables:
         if table.kind == "population" and table.kind in model_class(settings.model).needs:
             check_zones(table.frame.groupby("region", observed=True)[table.kind].sum().to_numpy(), settings)
+    if loaded.cases is not None and len(loaded.area) > _SLOW_TO_LINK:
+        model = model_of(Settings(**loaded.settings).resolved())
+        check_size(loaded.area, loaded.cases, model, loaded.delivered)
 
 
 def _for_table(kind: str) -> dict[str, str]:

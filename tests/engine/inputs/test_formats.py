@@ -2,9 +2,11 @@
 
 import gzip
 import io
+import tracemalloc
 import zipfile
 from datetime import date
 
+import numpy as np
 import openpyxl
 import pandas as pd
 import pyogrio
@@ -13,6 +15,7 @@ import xlwt
 
 from paretoscan import InputError, read_table
 from paretoscan.inputs import limits
+from paretoscan.inputs.formats import files
 from paretoscan.inputs.formats.charsets import to_utf8
 from paretoscan.inputs.formats.files import Upload
 
@@ -145,6 +148,20 @@ def test_a_file_past_the_limit_once_unpacked_is_refused(read, monkeypatch, packe
     monkeypatch.setattr(limits, "MAX_BYTES", 100_000)
     with pytest.raises(InputError, match="larger than the limit"):
         read(packed("region,cases\n" + "06037,1\n" * 20_000))
+
+
+def test_a_large_gzip_is_read_whole_and_one_past_the_limit_is_never_held(tmp_path, monkeypatch):
+    monkeypatch.setattr(files, "_KEPT_UNCOUNTED", 2**20)
+    content, path = np.random.default_rng(1).bytes(2**20) * 12, tmp_path / "cases.csv.gz"
+    path.write_bytes(b"".join(gzip.compress(part, 0) for part in (content, b"the end")))
+    assert files.open_file(path) == files.File(str(path), content + b"the end", ".csv")
+    monkeypatch.setattr(limits, "MAX_BYTES", len(content))
+    tracemalloc.start()
+    with pytest.raises(InputError, match="larger than the limit"):
+        files.open_file(path)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < len(content) / 2
 
 
 @pytest.mark.parametrize(

@@ -4,7 +4,7 @@ import gzip
 import io
 import os
 import zipfile
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path, PurePosixPath
 
 from paretoscan.inputs import limits
@@ -16,6 +16,8 @@ _SHAPEFILE_PARTS = (".shx", ".dbf", ".prj", ".cpg")
 _COMPANIONS = {".shp": _SHAPEFILE_PARTS, ".dbf": (".cpg",)}
 _WORKBOOK_MEMBERS = {"xl/workbook.xml", "xl/workbook.bin", "content.xml"}
 _DEEPEST_NESTING = 3
+_GZIP = b"\x1f\x8b"
+_BLOCK, _KEPT_UNCOUNTED = 2**20, 2**25
 
 TABLE_SUFFIXES = (".csv", ".tsv", ".xlsx", ".xls", ".ods", ".parquet", ".dbf", ".cas", ".ctl", ".pop", ".gz")
 SATSCAN_SUFFIXES = (".cas", ".ctl", ".pop", ".geo")
@@ -58,12 +60,12 @@ def companions(path: Path) -> list[Path]:
 def open_file(source: FileSource, choice: str | None = None, *, is_map: bool = False) -> File:
     """Read a file, through any gzip or zip around it. `choice` names a member of an archive."""
     if isinstance(source, Upload):
-        file = File(source.name, _read(Path(source.path), source.name), _suffix(source.name))
+        file = _read(Path(source.path), source.name, _suffix(source.name))
     elif isinstance(source, str | os.PathLike):
         path = Path(source)
-        data = _read(path, str(path))
-        parts = {part.suffix.lower(): _read(part, str(part)) for part in companions(path)}
-        file = File(str(path), data, path.suffix.lower(), parts)
+        file = _read(path, str(path), path.suffix.lower())
+        parts = {part.suffix.lower(): _read(part, str(part), "").data for part in companions(path)}
+        file = replace(file, companions=parts)
     else:
         raise InputError(f"Expected a path or a DataFrame, not {type(source).__name__}.")
     for _ in range(_DEEPEST_NESTING + 1):
@@ -80,11 +82,14 @@ def _suffix(name: str) -> str:
     return PurePosixPath(name).suffix.lower()
 
 
-def _read(path: Path, name: str) -> bytes:
+def _read(path: Path, name: str, suffix: str) -> File:
+    """A gzip is unpacked as it is read, so that a large one is never in memory."""
     try:
         limits.check_size(name, path.stat().st_size)
         with path.open("rb") as stream:
-            return _bounded(stream, name)
+            if stream.seekable() and stream.peek().startswith(_GZIP):
+                return _from_gzip(stream, File(name, b"", suffix))
+            return File(name, _bounded(stream, name), suffix)
     except FileNotFoundError:
         raise InputError(f"There is no file {name}. Check the path.") from None
     except IsADirectoryError:
@@ -102,11 +107,30 @@ def _bounded(stream: io.BufferedIOBase, name: str) -> bytes:
     return gathered.getvalue()
 
 
+def gunzip(packed: io.BufferedIOBase, name: str) -> bytes:
+    """A large one is counted first and unpacked again, so that one past the limit takes little memory."""
+    with gzip.GzipFile(fileobj=packed) as stream:
+        kept = io.BytesIO()
+        while block := stream.read(_BLOCK):
+            limits.check_size(name, stream.tell())
+            if stream.tell() <= _KEPT_UNCOUNTED:
+                kept.write(block)
+        if stream.tell() == kept.tell():
+            return kept.getvalue()
+        kept.close()
+        stream.seek(0)
+        return _bounded(stream, name)
+
+
+def _from_gzip(packed: io.BufferedIOBase, file: File) -> File:
+    suffix = _suffix(file.name[:-3]) if file.suffix == ".gz" else file.suffix
+    with damaged(file.name, "gzip"):
+        return File(file.name, gunzip(packed, file.name), suffix, chosen=file.chosen)
+
+
 def _unpacked(file: File, choice: str | None, is_map: bool) -> File | None:
-    if file.data.startswith(b"\x1f\x8b"):
-        with damaged(file.name, "gzip"), gzip.GzipFile(fileobj=io.BytesIO(file.data)) as stream:
-            suffix = _suffix(file.name[:-3]) if file.suffix == ".gz" else file.suffix
-            return File(file.name, _bounded(stream, file.name), suffix, chosen=file.chosen)
+    if file.data.startswith(_GZIP):
+        return _from_gzip(io.BytesIO(file.data), file)
     if not file.data.startswith((b"PK\x03\x04", b"PK\x05\x06")):
         return None
     with damaged(file.name, "a zip archive"), zipfile.ZipFile(io.BytesIO(file.data)) as archive:

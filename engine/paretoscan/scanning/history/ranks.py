@@ -10,6 +10,7 @@ from paretoscan.detectors import detectors_for
 from paretoscan.detectors.interface import Detector
 from paretoscan.detectors.scene import Scene
 from paretoscan.models import model_of
+from paretoscan.models.assembly import study_bytes
 from paretoscan.models.settings import Settings
 from paretoscan.models.study.tidy import tidy
 from paretoscan.models.study.timeline import EarlierTotals, Timeline
@@ -20,7 +21,8 @@ from paretoscan.scanning.history.past import PastScan, PastStore, Span, earlier_
 from paretoscan.search.problem import Tick
 from paretoscan.search.significance.workers import Workers
 from paretoscan.search.threads import on_threads
-from paretoscan.terms.errors import InputError
+from paretoscan.terms.errors import InputError, TooLargeError
+from paretoscan.terms.memory import threads_that_fit
 from paretoscan.terms.progress import Progress
 
 FEWEST_PERIODS = 19
@@ -47,10 +49,13 @@ class History:
         if missing := [span for span in spans if span not in scans]:
             scene.progress.total += len(missing)
             whole = self._holding((min(first for first, _ in missing), missing[-1][1]))
+            each = study_bytes(
+                len(scene.area), timeline.length, len(scene.cases.values), learns=scene.model.learns
+            )
             for _, scan in on_threads(
                 lambda at, tick: _scan(whole, missing[at], tick),
                 range(len(missing)),
-                scene.workers.threads,
+                threads_that_fit(scene.workers.threads, each),
                 scene.tick,
             ):
                 self.store.save(key, scan)
@@ -119,6 +124,8 @@ def _scan(whole: Scene, span: Span, tick: Tick) -> PastScan:
     )
     try:
         return PastScan(span, _peaks(detectors_for(scene)))
+    except TooLargeError:
+        raise
     except InputError:
         return PastScan(span, None)
 

@@ -11,6 +11,7 @@ from paretoscan.search.problem import Candidate, Searcher, SearchResult, Tick
 from paretoscan.search.threads import cut, in_order
 from paretoscan.terms.errors import InputError
 from paretoscan.terms.maps import compass
+from paretoscan.terms.memory import check_memory
 
 _BLOCK_CELLS = 500_000
 _SURELY = 1.5
@@ -115,6 +116,7 @@ class Circular(ZoneList):
             raise InputError(
                 f"This scan has about {steps:,.0f} zones; the most is {MOST_STEPS:,}. Use {cls.cure}."
             )
+        check_memory(4 * steps, cls.cure)
 
 
 class Elliptic(Circular):

@@ -3,7 +3,7 @@
 import threading
 from abc import abstractmethod
 from collections.abc import Callable, Iterator
-from itertools import groupby, takewhile
+from itertools import groupby, pairwise, takewhile
 from typing import NamedTuple
 
 import numpy as np
@@ -150,9 +150,12 @@ def _in_lanes(by_chunk: np.ndarray, windows: list[tuple[int, int]], sign: int) -
     if len(by_period) == 1:  # Running sums would push the zones out of the processor's cache.
         yield np.multiply(by_period[0], sign, out=observed)
         return
-    sums = np.zeros((len(by_period) + 1, *observed.shape), np.int32)
-    for period, cases in enumerate(by_period):
-        np.add(sums[period], cases, out=sums[period + 1])
+    edges = sorted({edge for window in windows for edge in window})
+    sums = dict(zip(edges, np.zeros((len(edges), *observed.shape), np.int32), strict=True))
+    for start, end in pairwise(edges):
+        np.add(sums[start], by_period[start], out=sums[end])
+        for cases in by_period[start + 1 : end]:
+            sums[end] += cases
     for window in windows:
         low, high = window[::sign]
         yield np.subtract(sums[high], sums[low], out=observed)

@@ -10,10 +10,12 @@ from dataclasses import dataclass, replace
 from typing import Any
 from uuid import uuid4
 
+from paretoscan.models.assembly import chunk_bytes
 from paretoscan.search.choice import SEARCH_VERSION, make_method, sample_null
 from paretoscan.search.problem import Method, Problem, Sample, Tick
 from paretoscan.search.threads import on_threads
 from paretoscan.terms.errors import InputError, SchedulerError
+from paretoscan.terms.memory import threads_that_fit
 
 _POLL_SECONDS = 0.02
 _CONNECT_SECONDS = 10
@@ -49,12 +51,15 @@ class Workers:
     def _on_threads(
         self, method: Method, total: int, chunks: list[int], tick: Tick
     ) -> Generator[tuple[int, Sample], None, None]:
-        batches = _in_batches(chunks, method.chunks_at_once)
+        batches, problem = _in_batches(chunks, method.chunks_at_once), method.problem
+        threads = threads_that_fit(
+            self.threads, chunk_bytes(problem.regions, len(problem.shares), problem.windows)
+        )
 
         def work(number: int, check: Tick) -> list[Sample]:
             return sample_null(method, total, batches[number], check)
 
-        with closing(on_threads(work, range(len(batches)), self.threads, tick)) as finished:
+        with closing(on_threads(work, range(len(batches)), threads, tick)) as finished:
             for number, samples in finished:
                 yield from zip(batches[number], samples, strict=True)
 

@@ -1,6 +1,5 @@
 """One GET at a time: its credentials, its redirects, its compression and the server's rate limit."""
 
-import gzip
 import io
 import json
 import logging
@@ -17,6 +16,7 @@ from typing import Any
 import httpx
 
 from paretoscan.inputs import limits
+from paretoscan.inputs.formats.files import gunzip
 from paretoscan_service.definitions.credentials import expand, expand_address
 from paretoscan_service.definitions.errors import UnavailableError
 from paretoscan_service.definitions.options import StreamOptions
@@ -156,11 +156,7 @@ def unpacked(body: bytes, coding: str) -> bytes:
     """Codings that are no compression, such as a character set named by mistake, are passed over."""
     try:
         if coding in ("gzip", "x-gzip"):
-            with gzip.GzipFile(fileobj=io.BytesIO(body)) as stream:
-                blocks = io.BytesIO()
-                while blocks.tell() <= limits.MAX_BYTES and blocks.write(stream.read(2**22)):
-                    pass
-                body = blocks.getvalue()
+            body = gunzip(io.BytesIO(body), _NAME)
         elif coding == "deflate":
             has_header = body[:1] == b"\x78"
             inflater = zlib.decompressobj(zlib.MAX_WBITS if has_header else -zlib.MAX_WBITS)

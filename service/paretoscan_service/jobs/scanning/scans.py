@@ -19,7 +19,7 @@ from paretoscan.scanning.pipeline import Scanned
 from paretoscan.surveillance.budget import Budget, Learned, MemberPast, learn_together
 from paretoscan.surveillance.jobs import JobRules
 from paretoscan.terms.digests import digest
-from paretoscan.terms.errors import InputError
+from paretoscan.terms.errors import InputError, TooLargeError
 from paretoscan_service.feeds.absence import silent_cells, stopped_reporting
 from paretoscan_service.feeds.counts import Span
 from paretoscan_service.feeds.coverage import coverage_at
@@ -153,6 +153,8 @@ class _Family:
             return Scan(
                 self._runtime, stream, run, lambda *_: self._progress(*step), replayed=self._replayed
             ).earlier()
+        except TooLargeError:
+            raise
         except InputError:
             return []
 
