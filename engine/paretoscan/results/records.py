@@ -12,7 +12,7 @@ from paretoscan.results.subjects import Peak, Subject
 from paretoscan.terms.errors import counted
 from paretoscan.terms.notices import Warnings
 from paretoscan.terms.periods import Period
-from paretoscan.terms.settings.fields import ALARM, ScanOptions
+from paretoscan.terms.settings.fields import ALARM, Exclusion, ScanOptions
 
 USUAL_CRITERION = f"at {ALARM:.0%}"
 CORE_MEMBERSHIP = 0.8
@@ -171,6 +171,8 @@ class Cluster(Zone):
     """True for a change in the map's total, as opposed to a cluster within the map."""
     watch: bool = False
     """True if it is not significant, but past its job's lower threshold. It is listed and alerts nobody."""
+    shortfall: str | None = None
+    """For a run's cluster that is not significant: the rules of its job that it fails."""
     membership: dict[str, float] = {}
     """How sure it is, from 0 to 1, that a region belongs. Regions just outside the cluster have one too."""
     latest_observed: int | None = None
@@ -299,6 +301,18 @@ def count_lacking(gaps: Iterable[Unreported], regions: Collection[str], starts: 
             for at in range(bisect_left(starts, gap.start_date), bisect_right(starts, gap.end_date)):
                 lacking[at] += shared
     return [count if count >= _LEAST_LACKING * len(wanted) else 0 for count in lacking]
+
+
+def count_excluded(
+    exclusions: Sequence[Exclusion], regions: Collection[str], periods: Iterable[tuple[date, date]]
+) -> list[int]:
+    """For the periods with these first and last days: how many of some regions `exclude` left out."""
+    wanted = set(regions)
+    shared = [(one, wanted.intersection(one.regions or wanted)) for one in exclusions]
+    return [
+        len(set().union(*(own for one, own in shared if one.start_date <= last and first <= one.end_date)))
+        for first, last in periods
+    ]
 
 
 class ResultData(BaseModel):

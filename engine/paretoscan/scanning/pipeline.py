@@ -45,9 +45,14 @@ class Verdicts:
     def passes(self, zone: Zone, score: float) -> bool:
         return zone.p_value is not None and zone.p_value <= ALARM
 
+    def shortfall(self, zone: Zone, score: float) -> str | None:
+        """The rules that a zone fails, in words, where there can be several."""
+        return None
+
     def give(self, finding: Cluster, may_signal: bool = True) -> None:
         score, watched = finding.score or 0, self.watch_threshold
         finding.significant = may_signal and self.passes(finding, score)
+        finding.shortfall = self.shortfall(finding, score)
         finding.watch = bool(may_signal and watched and not finding.significant and score >= watched.score)
         if finding.tested:
             finding.tested.significant = finding.significant
@@ -135,7 +140,7 @@ class Pipeline:
             for finding in findings:
                 verdicts.give(finding, detector.may_signal(finding))
                 if not detector.needs_budget:
-                    finding.significant, finding.watch = True, False
+                    finding.significant, finding.watch, finding.shortfall = True, False, None
             _add(result, findings, detector.needs_budget)
             leader = detector if findings and findings[0] in result.clusters[:1] else leader
             first = next(iter(findings), None) if detector is detectors[0] else first

@@ -95,14 +95,20 @@ class Budget(Verdicts):
         self.criterion = self._criterion(shared.get("signals_per_year"))
 
     def passes(self, zone: Zone, score: float) -> bool:
-        return (
-            zone.p_value is not None
-            and zone.p_value <= self._largest_p
-            and score >= self._least_score
-            and (zone.recurrence_days or 0) >= (self._rules.min_recurrence_days or 0)
-            and zone.observed >= (self._rules.min_signal_cases or 0)
-            and (self._rules.whole_map or not (isinstance(zone, Cluster) and zone.whole_map))
-        )
+        return zone.p_value is not None and not self.shortfall(zone, score)
+
+    def shortfall(self, zone: Zone, score: float) -> str | None:
+        rules, least_score = self._rules, self._least_score
+        days, cases = rules.min_recurrence_days or 0, rules.min_signal_cases or 0
+        is_total = isinstance(zone, Cluster) and zone.whole_map
+        failures = {
+            f"its score, {score:.2f}, is under {least_score:.2f}": score < least_score,
+            f"its p-value is above {self._largest_p:g}": (zone.p_value or 0) > self._largest_p,
+            f"its recurrence interval is under {days:,.10g} days": (zone.recurrence_days or 0) < days,
+            f"it has fewer than {counted(cases, 'case')}": zone.observed < cases,
+            "the job does not signal the whole map": is_total and not rules.whole_map,
+        }
+        return " and ".join(words for words, fails in failures.items() if fails) or None
 
     def _criterion(self, shared: Learned | None) -> str:
         """The words that follow "significant", such as "at 1%"."""

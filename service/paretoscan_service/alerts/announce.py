@@ -6,6 +6,7 @@ from datetime import datetime
 from sqlalchemy import select
 from sqlalchemy.orm import Session
 
+from paretoscan.results.records import ResultData
 from paretoscan.surveillance.tracks import Step
 from paretoscan_service.alerts.facts import Facts, Fault, FeedStale, RegionsSilent, StreamsAdded, ValuesSilent
 from paretoscan_service.alerts.outbox import queue_alert
@@ -16,11 +17,11 @@ from paretoscan_service.store.tables import Alert, Hold, Job, Run, Signal, Strea
 
 
 def signal_changed(
-    session: Session, job: Job, run: Run, signal: Signal, step: Step, history_periods: int, now: datetime
+    session: Session, job: Job, run: Run, signal: Signal, step: Step, result: ResultData, now: datetime
 ) -> None:
     """A step that alerts, and whose event has been recorded."""
     news = None if step.kind == "opened" else step.news
-    facts = signal_news(session, signal, run, now, news=news, history_periods=history_periods)
+    facts = signal_news(session, signal, run, now, news=news, result=result)
     alert = Alert(
         kind="signal_grew" if step.kind == "grew" else "signal_opened",
         occasion=f"signal {signal.id} run {run.id}",

@@ -19,9 +19,11 @@ class SignalNews(BaseModel):
     """How it has changed, such as "is growing". None for a new signal."""
     disease: str
     cluster: Cluster
-    """Each field that the table of clusters has too."""
+    """The fields of the table of clusters, its regions' counts, its tested zone and its last period."""
     history_periods: int | None
     """The number of earlier periods behind the cluster's historical p-value, if it is known."""
+    amid_whole_map: bool = False
+    """Whether the total of the whole map has changed sharply too."""
     earlier: Cluster | None = None
     """The cluster of the signal's last alert."""
     days_since: int = 0

@@ -2,7 +2,7 @@
 
 import io
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import shapely
@@ -12,19 +12,17 @@ from sqlalchemy import select
 from sqlalchemy.orm import Session
 
 from paretoscan import Map, Result
-from paretoscan.results.figures import axes
+from paretoscan.results.figures import axes, charts, wording
 from paretoscan.results.figures.drawing import COLOURS
 from paretoscan.results.figures.heights import heights_of
 from paretoscan.results.figures.views import Atlas, Panel
-from paretoscan.results.records import Cluster as Found
 from paretoscan_service.store.maps.contents import load_content
 from paretoscan_service.store.tables import Alert, Cluster, Run, RunResult, SignalEvent
 
 _WIDTH, _MAP_HEIGHT, _CURVE_HEIGHT, _LOCATOR = 360, 220, 150, 72
 _FINE = 3
 """Pixels to a unit, so that a picture is sharp on a phone."""
-_MOST_PERIODS = 52
-_GROUND, _INSIDE = "#eef0f2", "#f3a765"
+_GROUND, _MINOR, _INSIDE = "#eef0f2", "#fbe0c4", "#f3a765"
 _PARAGRAPH = Markup('<p style="margin:0 0 8px;font:16px/1.4 sans-serif">{}</p>')
 _LINK = Markup('<a href="{0}">{0}</a>')
 _IMAGE = Markup('<p><img src="cid:{}" alt="{}" width="{}" style="max-width:100%"></p>')
@@ -50,10 +48,12 @@ def pictures_of(session: Session, alert: Alert, hide_under: int) -> list[Picture
     if cluster is None:
         return []
     area = load_content(session, session.get_one(Run, cluster.run_id).scanned_map).area
-    pictures = [Picture("map.png", "Map of the signal", draw_map(area, cluster.regions))]
     result = Result.model_validate_json(session.get_one(RunResult, cluster.run_id).result)
-    if hide_under <= 1 and len((found := result.followed[cluster.rank - 1]).series) > 1:
-        pictures.append(Picture("curve.png", "Cases over time, against those expected", _curve(found)))
+    found, words = result.followed[cluster.rank - 1], wording.Wording(result, area, hide_under)
+    cases = {region: count.observed for region, count in words.counts_of(found).items()}
+    pictures = [Picture("map.png", "Map of the signal", draw_map(area, words.in_order(found)[0], cases))]
+    if hide_under <= 1 and len(bars := charts.recent(charts.bars_of(result, found))) > 1:
+        pictures.append(Picture("curve.png", "Cases over time, against those expected", _curve(bars)))
     return pictures
 
 
@@ -101,22 +101,25 @@ class _Canvas:
         return stream.getvalue()
 
 
-def draw_map(area: Map, regions: list[str]) -> bytes:
-    """A close-up, with the whole map in a corner."""
+def draw_map(area: Map, regions: list[str], cases: Mapping[str, int] = {}) -> bytes:
+    """A close-up, with the whole map in a corner. The first regions are named, each with its known cases."""
     atlas, canvas, members = Atlas(area), _Canvas(_MAP_HEIGHT), set(regions)
     panel = atlas.close_up(regions, _WIDTH, _MAP_HEIGHT)
     # Holes are not drawn, so a region that lies within another must come after it.
     by_size = sorted(panel.shapes.items(), key=lambda item: -item[1].envelope.area)
+    most = max((cases.get(region, 0) for region in regions), default=0)
     for region, shape in by_size:
-        canvas.shape(shape, _INSIDE if region in members else _GROUND, "#8b949f")
+        inside = _MINOR if cases.get(region, most) < most / 5 else _INSIDE
+        canvas.shape(shape, inside if region in members else _GROUND, "#8b949f")
     canvas.shape(panel.outline(regions), None, COLOURS["ink"], 1.4)
     if atlas.is_small(regions):
         _locate(canvas, atlas.whole[0], regions)
     names = dict(zip(area.ids, area.names or area.ids, strict=True))
-    inside = [item for item in by_size if item[0] in members]
-    for region, shape in inside[:12] + [item for item in by_size if item[0] not in members][:6]:
+    named = [(region, panel.shapes[region]) for region in regions[:12] if region in panel.shapes]
+    for region, shape in named + [item for item in by_size if item[0] not in members][:6]:
         point, colour = shape.point_on_surface(), COLOURS["ink" if region in members else "muted"]
-        canvas.text(point.x, point.y, names[region] or region, "mm", colour)
+        tally = f": {cases[region]:,}" if region in members and region in cases else ""
+        canvas.text(point.x, point.y, (names[region] or region) + tally, "mm", colour)
     return canvas.png()
 
 
@@ -137,31 +140,31 @@ def _locate(canvas: _Canvas, whole: Panel, regions: list[str]) -> None:
             canvas.shape(shape, colour)
 
 
-def _curve(cluster: Found) -> bytes:
-    counts, canvas = cluster.series[-_MOST_PERIODS:], _Canvas(_CURVE_HEIGHT)
-    left, bottom = 34, _CURVE_HEIGHT - 18
+def _curve(bars: Sequence[charts.Bar]) -> bytes:
+    counts, canvas = [bar.cases for bar in bars], _Canvas(_CURVE_HEIGHT)
+    left, top, bottom = 34, 32, _CURVE_HEIGHT - 18
     drawn = heights_of(counts)
-    y = axes.linear(drawn.title, max(*drawn.observed, *drawn.expected), bottom, 24, drawn.least_step)
+    y = axes.linear(drawn.title, max(*drawn.observed, *drawn.expected), bottom, top, drawn.least_step)
     step = (_WIDTH - left) / len(counts)
-    canvas.text(left, 8, f"{drawn.title} (bars) and expected (line)", "lm")
+    shades = sorted({charts.SHADES[bar.shade] for bar in bars if bar.shade})
+    canvas.text(left, 7, f"{drawn.title} (bars) and expected (line)", "lm")
+    canvas.text(left, 21, f"Shaded: {', '.join(shades)}" * bool(shades), "lm", COLOURS["muted"])
+    for at, bar in enumerate(bars):
+        if bar.shade:
+            canvas.shape(
+                shapely.box(left + at * step, top, left + (at + 1) * step, bottom), COLOURS[bar.shade]
+            )
     for value, label in y.marks:
         canvas.line([(left, y(value)), (_WIDTH, y(value))], COLOURS["rule"], 0.7)
         canvas.text(left - 4, y(value), label, "rm", COLOURS["muted"])
-    for at, count in enumerate(counts):
-        inside = (
-            (cluster.start_date or count.start_date)
-            <= count.start_date
-            <= (cluster.end_date or count.start_date)
-        )
-        bar = shapely.box(left + (at + 0.08) * step, y(drawn.observed[at]), left + (at + 0.92) * step, bottom)
-        if drawn.observed[at]:
-            canvas.shape(bar, COLOURS["high" if inside else "calm"])
+    for at, bar in enumerate(bars):
+        if height := drawn.observed[at]:
+            box = shapely.box(left + (at + 0.08) * step, y(height), left + (at + 0.92) * step, bottom)
+            canvas.shape(box, COLOURS["high" if bar.inside else "calm"])
     expected = [
         (left + (at + side) * step, y(one)) for at, one in enumerate(drawn.expected) for side in (0, 1)
     ]
     canvas.line(expected, COLOURS["ink"], 1.4)
-    for x, count, anchor in ((left, counts[0], "lm"), (_WIDTH - 3, counts[-1], "rm")):
-        canvas.text(
-            x, bottom + 10, f"{count.start_date.day} {count.start_date:%b %Y}", anchor, COLOURS["muted"]
-        )
+    for x, day, anchor in ((left, bars[0].first, "lm"), (_WIDTH - 3, bars[-1].last, "rm")):
+        canvas.text(x, bottom + 10, f"{day.day} {day:%b %Y}", anchor, COLOURS["muted"])
     return canvas.png()

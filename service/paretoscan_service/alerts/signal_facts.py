@@ -32,9 +32,9 @@ def signal_news(
     now: datetime,
     *,
     news: str | None = None,
-    history_periods: int | None = None,
+    result: records.ResultData | None = None,
 ) -> SignalNews:
-    """Of the signal as `run` saw it, whatever has happened to it since."""
+    """Of the signal as `run` saw it, whatever has happened to it since. `result` adds its details."""
     seen = select(Cluster, SignalEvent.id).select_from(SignalEvent).join(SignalEvent.cluster)
     seen = seen.where(SignalEvent.signal_id == signal.id)
     cluster, event = session.execute(seen.where(SignalEvent.run_id == run.id).limit(1)).one()
@@ -42,12 +42,21 @@ def signal_news(
     earlier, _, then = session.execute(told.order_by(Alert.id.desc()).limit(1)).first() or (None, 0, now)
     content = load_content(session, run.scanned_map)
     people, regions = latest_population(content), {*cluster.regions, *(earlier.regions if earlier else ())}
+    record, whole = _record(cluster), result and result.whole_map
+    if result:
+        found = result.followed[cluster.rank - 1]
+        record.region_counts, record.tested, record.series = (
+            found.region_counts,
+            found.tested,
+            found.series[-1:],
+        )
     return SignalNews(
         signal_id=signal.id,
         news=news,
         disease=disease_of(session, session.get_one(Job, signal.job)),
-        cluster=_record(cluster),
-        history_periods=history_periods,
+        cluster=record,
+        history_periods=result.history_periods if result else None,
+        amid_whole_map=bool(whole and whole.significant and not cluster.whole_map),
         earlier=_record(earlier) if earlier else None,
         days_since=(now - then).days,
         names=named(sorted(regions, key=lambda region: (-people.get(region, 0), region)), content.area),

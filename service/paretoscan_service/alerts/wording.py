@@ -118,19 +118,25 @@ def _signal_lines(facts: SignalNews) -> Iterator[str]:
         return wording.places([name for region, name in facts.names if region in regions], named)
 
     cluster, before = facts.cluster, facts.earlier
-    place = "over the whole map" if cluster.whole_map else f"in {places(set(cluster.core))}"
-    if cluster.fringe and not cluster.whole_map:
-        place += f", and less surely {places(set(cluster.fringe), _NAMED // 2)}"
+    regions, main = wording.leading(cluster)
+    if cluster.whole_map:
+        place = "over the whole map"
+    elif regions:
+        place = f"in {wording.places([dict(facts.names)[one] for one in regions], min(main, _NAMED))}"
+    else:
+        place = f"in {places(set(cluster.core))}"
+        place += f", and less surely {places(set(cluster.fringe), _NAMED // 2)}" if cluster.fringe else ""
     disease = facts.disease + among(cluster.subgroup)
     yield f"{_tally(cluster)}: {disease} {place},{wording.when(cluster.start_date, cluster.end_date)}."
     if cluster.rule:
         yield wording.rule_met(cluster)
     if facts.other_regions:
         others = counted(facts.other_regions, "other region")
-        yield f"It also covers {others}. These are the cases of yours, and the p-value is the whole's."
-    if cluster.latest_observed is not None and cluster.observed > cluster.latest_observed:
-        usual = wording.amount(cluster.latest_expected or 0)
-        yield f"{counted(cluster.latest_observed, 'case')} in the latest period, where {usual} were expected."
+        yield f"It also covers {others}. These are the cases of yours, and the evidence is the whole's."
+    if facts.amid_whole_map:
+        yield "The total of the whole map has changed sharply too, and this may be part of that."
+    if latest := wording.latest(cluster):
+        yield latest
     if before:
         when = f"{counted(facts.days_since, 'day')} ago" if facts.days_since > 0 else "less than a day ago"
         yield f"{_tally(before)} at the last alert{among(before.subgroup)}, {when}."
@@ -152,11 +158,7 @@ def _tally(cluster: Cluster) -> str:
 
 
 def _evidence(cluster: Cluster, history_periods: int | None) -> str:
-    risk = f"Relative risk {wording.amount(cluster.relative_risk)}"
+    times = f"It has {wording.ratio(cluster)} times the expected cases. " if cluster.expected else ""
     if cluster.whole_map and not cluster.subgroup:
-        return f"{risk}, against the map's own past. Check for a change in reporting, or a wide outbreak."
-    chance = wording.p_text(cluster.p_value or 0).replace("\xa0", " ")
-    if cluster.recurrence_days is not None:
-        chance += f", which chance would give {wording.recurrence(cluster.recurrence_days)}"
-    past = "" if history_periods is None else wording.strength(cluster, history_periods)
-    return f"{risk}; {chance}. {past}".rstrip()
+        return f"{times}Check for a change in reporting, or a wide outbreak."
+    return f"{times}{wording.rarity(cluster, history_periods)}".rstrip()

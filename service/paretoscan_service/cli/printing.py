@@ -14,8 +14,9 @@ from rich.table import Table
 from rich.text import Text
 
 from paretoscan.results import exports
-from paretoscan.results.figures.formats import amount, interval, p_number
-from paretoscan.results.figures.wording import strength, when
+from paretoscan.results.figures.formats import SMALLEST_P, amount, interval, p_number, p_text
+from paretoscan.results.figures.wording import described, fringe_of, latest, leading, strength, when
+from paretoscan.results.records import USUAL_CRITERION
 from paretoscan.results.result import Cluster, Result
 from paretoscan.results.subjects import among
 from paretoscan.terms.errors import InputError, counted
@@ -126,9 +127,11 @@ def _table(result: Result, area: "Map | None") -> str:
         f"Method {method}, model {settings.model}, {counted(settings.replicates, 'replicate')}.",
         "",
     ]
+    names = dict(zip(area.ids, area.names, strict=True)) if area is not None and area.names else {}
     if not result.clusters:
         cause = "No zone meets the limits" if result.total_cases else "There are no cases"
-        return "\n".join([*lines, f"{cause}, so there is no cluster.", *_remarks(result), ""])
+        verdict = f"{cause}, so there is no cluster."
+        return printable("\n".join([*lines, verdict, *_remarks(result, names), ""]))
     cells = [_cells(rank, cluster) for rank, cluster in enumerate(result.clusters, 1)]
     shown = [heading for heading in cells[0] if any(row[heading] for row in cells)]
     if settings.time == "none":
@@ -143,11 +146,15 @@ def _table(result: Result, area: "Map | None") -> str:
     screen = io.StringIO()
     Console(file=screen, width=200, color_system=None).print(table)
     lines += [line.rstrip() for line in screen.getvalue().splitlines()]
-    if any(cluster.p_value_fitted for cluster in result.clusters):
+    if any(map(_is_rough, result.clusters)):
         lines.append("~ Beyond the replicates: read from a fitted tail.")
-    names = dict(zip(area.ids, area.names, strict=True)) if area is not None and area.names else {}
     lines += ["", *_listing(result.clusters, names)]
-    return printable("\n".join([*lines, "", _verdict(result), *_remarks(result), ""]))
+    return printable("\n".join([*lines, "", _verdict(result), *_remarks(result, names), ""]))
+
+
+def _is_rough(cluster: Cluster) -> bool:
+    """A p-value that is written as a bound needs no mark of doubt."""
+    return cluster.p_value_fitted and (cluster.p_value or 0) >= SMALLEST_P
 
 
 def _cells(rank: int, cluster: Cluster) -> dict[str, str]:
@@ -167,7 +174,7 @@ def _cells(rank: int, cluster: Cluster) -> dict[str, str]:
         "Relative risk": amount(cluster.relative_risk),
         "LLR": amount(cluster.llr),
         "Regularity": shown(cluster.regularity, ".2f"),
-        "p-value": "~" * cluster.p_value_fitted + written(p_number, cluster.p_value),
+        "p-value": "~" * _is_rough(cluster) + written(p_number, cluster.p_value),
         "Recurrence": written(interval, cluster.recurrence_days),
         "Gini": "yes" * cluster.gini,
         "Score": written(amount, cluster.historical_p_value and cluster.score),
@@ -177,8 +184,6 @@ def _cells(rank: int, cluster: Cluster) -> dict[str, str]:
 
 def _listing(clusters: list[Cluster], names: dict[str, str], within: str = "") -> Iterator[str]:
     """Each cluster's regions, with its parts and the significant clusters inside it."""
-    from paretoscan.results.figures.wording import described, p_text
-
     for rank, cluster in enumerate(clusters, 1):
         chance = f" ({p_text(cluster.p_value)})" if within and cluster.p_value else ""
         yield f"{within}{rank}{chance}: {_members(cluster, names)}".replace("\xa0", " ")
@@ -192,12 +197,25 @@ def _members(cluster: Cluster, names: dict[str, str]) -> str:
         shown = [f"{one} ({names[one]})" if names.get(one, one) != one else one for one in regions]
         return few(shown, _MOST_REGIONS_SHOWN)
 
-    place = named(cluster.core) + (f"; fringe: {named(cluster.fringe)}" if cluster.fringe else "")
+    fringe = fringe_of(cluster)
+    core = [one for one in cluster.fringe if one not in fringe] + cluster.core
+    place = named(core) + (f"; fringe: {named(fringe)}" if fringe else "")
     return ("the whole map" if cluster.whole_map else place) + among(cluster.subgroup)
 
 
-def _remarks(result: Result) -> list[str]:
-    """What the stream's past adds to the verdict."""
+def course(cluster: Cluster, names: dict[str, str]) -> str:
+    """A signal's places by their excess, its cases since the start, and its latest period."""
+    regions = [names.get(one) or one for one in leading(cluster)[0] or cluster.regions]
+    place = ("The whole map" if cluster.whole_map else few(regions)) + among(cluster.subgroup)
+    return (
+        f"{place} had {counted(cluster.observed, 'case')}"
+        f"{when(cluster.start_date, cluster.end_date)}, where {amount(cluster.expected)} were expected. "
+        f"{latest(cluster)}"
+    ).rstrip()
+
+
+def _remarks(result: Result, names: dict[str, str]) -> list[str]:
+    """What the stream's past and its open signals add to the verdict."""
     remarks = [
         f"Cluster 1: {said}" for one in result.clusters[:1] if (said := strength(one, result.history_periods))
     ]
@@ -207,12 +225,15 @@ def _remarks(result: Result) -> list[str]:
     remarks += [
         f'Cluster {at} met the rule "{one.rule}".' for at, one in enumerate(result.clusters, 1) if one.rule
     ]
-    return remarks + [
+    remarks += [
         f"The whole map had {counted(whole.observed, 'case')}{when(whole.start_date, whole.end_date)}, "
         f"where its recent level gave {amount(whole.expected)}. That is a significant change."
         for whole in [result.whole_map]
         if whole and whole.significant
     ]
+    if result.ongoing:
+        remarks += ["", f"{counted(len(result.ongoing), 'open signal')}, so this is not an all-clear:"]
+    return remarks + [course(one, names) for one in result.ongoing]
 
 
 def _verdict(result: Result) -> str:
@@ -220,7 +241,10 @@ def _verdict(result: Result) -> str:
         return "Without replicates there are no p-values, so these may all be chance."
     significant = sum(cluster.significant for cluster in result.clusters)
     if not significant:
-        return f"No cluster is significant {result.criterion}."
+        failed = result.criterion != USUAL_CRITERION and result.clusters[0].shortfall
+        return f"No cluster is significant {result.criterion}." + (
+            f" Cluster 1 falls short: {failed}." if failed else ""
+        )
     verb = "is" if significant == 1 else "are"
     more = " There may be more: --list-under 0.05 lists them all." if result.cut_short else ""
     ruled = ", or by a rule" * any(cluster.rule for cluster in result.clusters)

@@ -2,6 +2,7 @@
 
 import getpass
 import json
+from collections.abc import Callable
 from enum import StrEnum
 from itertools import islice
 from typing import Annotated
@@ -18,6 +19,7 @@ from paretoscan_service.cli.remote import (
     OfJob,
     PlaceFormat,
     PlaceListing,
+    Values,
     core_first,
     group,
     moment,
@@ -27,17 +29,29 @@ from paretoscan_service.cli.remote import (
     remote,
     zone_columns,
 )
+from paretoscan_service.cli.terminal import printable
 from paretoscan_service.client import Client, every, feature_collection
 from paretoscan_service.client.messages import to_message, to_values
 from paretoscan_service.definitions.signal_outcomes import OUTCOMES
 from paretoscan_service.v1 import signals_pb2 as pb
 from paretoscan_service.v1.cases_pb2 import DescribeCasesRequest
-from paretoscan_service.v1.runs_pb2 import ListClustersRequest
+from paretoscan_service.v1.runs_pb2 import GetRunRequest, ListClustersRequest
 
 app = group("List, follow and respond to signals.")
 
 Note = Annotated[str, typer.Option(help="A note to keep in its history.", show_default=False)]
 Outcome = StrEnum("Outcome", {name: name.replace("_", "-") for name in OUTCOMES})  # type: ignore[misc]
+
+
+def _with_latest(zone: Callable[[Values], Values | None]) -> Columns:
+    """The columns of a zone, with the latest period of one that is counted from its start."""
+    *figures, regions = zone_columns(zone).items()
+    return {
+        **dict(figures),
+        "Latest period": lambda row: (zone(row) or {}).get("latest_observed"),
+        **dict([regions]),
+    }
+
 
 _COLUMNS: Columns = {
     "Signal": lambda row: row["id"],
@@ -47,13 +61,13 @@ _COLUMNS: Columns = {
     "Owner": lambda row: row["owner"],
     "Outcome": lambda row: OUTCOMES.get(row["outcome"]),
     "Opened": lambda row: row["first_date"],
-    **zone_columns(lambda row: row["cluster"]["zone"]),
+    **_with_latest(lambda row: row["cluster"]["zone"]),
 }
 _EVENT_COLUMNS: Columns = {
     "Time": lambda row: moment(row["create_time"]),
     "Event": lambda row: ": ".join(filter(None, [row["kind"], row["owner"], OUTCOMES.get(row["outcome"])])),
     "By": lambda row: f"run {row['run_id']}" if row["run_id"] else row["actor"],
-    **zone_columns(lambda row: row["cluster"] and row["cluster"]["zone"]),
+    **_with_latest(lambda row: row["cluster"] and row["cluster"]["zone"]),
     "Note": lambda row: row["note"],
 }
 _ALERT_COLUMNS: Columns = {
@@ -114,9 +128,26 @@ def show(client: Client, signal_id: Id, form: ListFormat = Listing.table) -> Non
         print_json({**signal, "events": events, **found, "batch_warnings": profile["warnings"]})
         return
     print_table([signal], {**_COLUMNS, "Regions": lambda row: core_first(row["cluster"]["zone"])})
+    print(f"\n{printable(_in_words(client, signal, events))}")
     print(f"\nIt split from signal {signal['split_from']}.\n" if signal["split_from"] else "")
     print_table(events, _EVENT_COLUMNS)
     cases.print_profile(profile)
+
+
+def _in_words(client: Client, signal: Values, events: list[Values]) -> str:
+    from paretoscan_service.cli.printing import course
+
+    ends = [event["note"] or "" for event in events if event["kind"] == "ended"]
+    ending = f"It has ended. {ends[-1]}\n" if ends and signal["state"] == "ended" else ""
+    if (zone := signal["cluster"]["zone"])["observed"] is None:
+        return f"{ending}Its counts are hidden."
+    run = client.runs.GetRun(GetRunRequest(id=signal["cluster"]["run_id"]))
+    area = client.read_map(run.map, run.map_version, polygons=False)
+    names = dict(zip(area.ids, area.names or area.ids, strict=True))
+    key = zone["regions"], zone["observed"]
+    # Its rank will not do, because a viewer's result lacks the small clusters.
+    same = (one for one in client.result(run).followed[::-1] if (one.regions, one.observed) == key)
+    return ending + "".join(course(one, names) for one in islice(same, 1))
 
 
 app.command("cases")(cases.signal_cases)

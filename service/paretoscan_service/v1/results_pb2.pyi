@@ -292,6 +292,7 @@ class Zone(_message.Message):
     LATEST_EXPECTED_FIELD_NUMBER: _builtins.int
     RULE_FIELD_NUMBER: _builtins.int
     SIGNIFICANT_FIELD_NUMBER: _builtins.int
+    SHORTFALL_FIELD_NUMBER: _builtins.int
     CORE_FIELD_NUMBER: _builtins.int
     TESTED_FIELD_NUMBER: _builtins.int
     REGION_COUNTS_FIELD_NUMBER: _builtins.int
@@ -345,6 +346,8 @@ class Zone(_message.Message):
     """For a cluster: the rule that it met, which makes it significant whatever its p-value."""
     significant: _builtins.bool
     """By the criterion of its result, which for a run is its job's."""
+    shortfall: _builtins.str
+    """For a result's cluster that is not significant: the rules of its job that it fails."""
     season: _builtins.str
     """For a seasonal scan, such as "24 December to 13 January". The dates are its latest occurrence."""
     gini: _builtins.bool
@@ -427,6 +430,7 @@ class Zone(_message.Message):
         latest_expected: _builtins.float | None = ...,
         rule: _builtins.str | None = ...,
         significant: _builtins.bool = ...,
+        shortfall: _builtins.str | None = ...,
         core: _abc.Iterable[_builtins.str] | None = ...,
         tested: Global___Zone | None = ...,
         region_counts: _abc.Iterable[Global___RegionCount] | None = ...,
@@ -437,9 +441,9 @@ class Zone(_message.Message):
         above: _abc.Mapping[_builtins.str, _options_pb2.Texts] | None = ...,
         nodes: _abc.Iterable[Global___NodeCount] | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_attainment_p_value", b"_attainment_p_value", "_end_date", b"_end_date", "_expected", b"_expected", "_gini", b"_gini", "_historical_p_value", b"_historical_p_value", "_historical_recurrence_days", b"_historical_recurrence_days", "_latest_expected", b"_latest_expected", "_latest_observed", b"_latest_observed", "_llr", b"_llr", "_observed", b"_observed", "_p_value", b"_p_value", "_recurrence_days", b"_recurrence_days", "_regularity", b"_regularity", "_relative_risk", b"_relative_risk", "_rule", b"_rule", "_score", b"_score", "_season", b"_season", "_start_date", b"_start_date", "attainment_p_value", b"attainment_p_value", "end_date", b"end_date", "expected", b"expected", "gini", b"gini", "historical_p_value", b"historical_p_value", "historical_recurrence_days", b"historical_recurrence_days", "latest_expected", b"latest_expected", "latest_observed", b"latest_observed", "llr", b"llr", "objectives", b"objectives", "observed", b"observed", "p_value", b"p_value", "recurrence_days", b"recurrence_days", "regularity", b"regularity", "relative_risk", b"relative_risk", "rule", b"rule", "score", b"score", "season", b"season", "start_date", b"start_date", "tested", b"tested"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_attainment_p_value", b"_attainment_p_value", "_end_date", b"_end_date", "_expected", b"_expected", "_gini", b"_gini", "_historical_p_value", b"_historical_p_value", "_historical_recurrence_days", b"_historical_recurrence_days", "_latest_expected", b"_latest_expected", "_latest_observed", b"_latest_observed", "_llr", b"_llr", "_observed", b"_observed", "_p_value", b"_p_value", "_recurrence_days", b"_recurrence_days", "_regularity", b"_regularity", "_relative_risk", b"_relative_risk", "_rule", b"_rule", "_score", b"_score", "_season", b"_season", "_shortfall", b"_shortfall", "_start_date", b"_start_date", "attainment_p_value", b"attainment_p_value", "end_date", b"end_date", "expected", b"expected", "gini", b"gini", "historical_p_value", b"historical_p_value", "historical_recurrence_days", b"historical_recurrence_days", "latest_expected", b"latest_expected", "latest_observed", b"latest_observed", "llr", b"llr", "objectives", b"objectives", "observed", b"observed", "p_value", b"p_value", "recurrence_days", b"recurrence_days", "regularity", b"regularity", "relative_risk", b"relative_risk", "rule", b"rule", "score", b"score", "season", b"season", "shortfall", b"shortfall", "start_date", b"start_date", "tested", b"tested"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_attainment_p_value", b"_attainment_p_value", "_end_date", b"_end_date", "_expected", b"_expected", "_gini", b"_gini", "_historical_p_value", b"_historical_p_value", "_historical_recurrence_days", b"_historical_recurrence_days", "_latest_expected", b"_latest_expected", "_latest_observed", b"_latest_observed", "_llr", b"_llr", "_observed", b"_observed", "_p_value", b"_p_value", "_recurrence_days", b"_recurrence_days", "_regularity", b"_regularity", "_relative_risk", b"_relative_risk", "_rule", b"_rule", "_score", b"_score", "_season", b"_season", "_start_date", b"_start_date", "above", b"above", "attainment_p_value", b"attainment_p_value", "core", b"core", "detector", b"detector", "end_date", b"end_date", "expected", b"expected", "gini", b"gini", "historical_p_value", b"historical_p_value", "historical_recurrence_days", b"historical_recurrence_days", "inner", b"inner", "latest_expected", b"latest_expected", "latest_observed", b"latest_observed", "llr", b"llr", "membership", b"membership", "nodes", b"nodes", "objectives", b"objectives", "observed", b"observed", "p_value", b"p_value", "p_value_fitted", b"p_value_fitted", "parts", b"parts", "plain_shape", b"plain_shape", "recurrence_days", b"recurrence_days", "region_counts", b"region_counts", "regions", b"regions", "regularity", b"regularity", "relative_risk", b"relative_risk", "rule", b"rule", "score", b"score", "season", b"season", "series", b"series", "significant", b"significant", "start_date", b"start_date", "subgroup", b"subgroup", "tested", b"tested", "watch", b"watch", "whole_map", b"whole_map"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_attainment_p_value", b"_attainment_p_value", "_end_date", b"_end_date", "_expected", b"_expected", "_gini", b"_gini", "_historical_p_value", b"_historical_p_value", "_historical_recurrence_days", b"_historical_recurrence_days", "_latest_expected", b"_latest_expected", "_latest_observed", b"_latest_observed", "_llr", b"_llr", "_observed", b"_observed", "_p_value", b"_p_value", "_recurrence_days", b"_recurrence_days", "_regularity", b"_regularity", "_relative_risk", b"_relative_risk", "_rule", b"_rule", "_score", b"_score", "_season", b"_season", "_shortfall", b"_shortfall", "_start_date", b"_start_date", "above", b"above", "attainment_p_value", b"attainment_p_value", "core", b"core", "detector", b"detector", "end_date", b"end_date", "expected", b"expected", "gini", b"gini", "historical_p_value", b"historical_p_value", "historical_recurrence_days", b"historical_recurrence_days", "inner", b"inner", "latest_expected", b"latest_expected", "latest_observed", b"latest_observed", "llr", b"llr", "membership", b"membership", "nodes", b"nodes", "objectives", b"objectives", "observed", b"observed", "p_value", b"p_value", "p_value_fitted", b"p_value_fitted", "parts", b"parts", "plain_shape", b"plain_shape", "recurrence_days", b"recurrence_days", "region_counts", b"region_counts", "regions", b"regions", "regularity", b"regularity", "relative_risk", b"relative_risk", "rule", b"rule", "score", b"score", "season", b"season", "series", b"series", "shortfall", b"shortfall", "significant", b"significant", "start_date", b"start_date", "subgroup", b"subgroup", "tested", b"tested", "watch", b"watch", "whole_map", b"whole_map"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__attainment_p_value: _TypeAlias = _typing.Literal["attainment_p_value"]  # noqa: Y015
     _WhichOneofArgType__attainment_p_value: _TypeAlias = _typing.Literal["_attainment_p_value", b"_attainment_p_value"]  # noqa: Y015
@@ -475,6 +479,8 @@ class Zone(_message.Message):
     _WhichOneofArgType__score: _TypeAlias = _typing.Literal["_score", b"_score"]  # noqa: Y015
     _WhichOneofReturnType__season: _TypeAlias = _typing.Literal["season"]  # noqa: Y015
     _WhichOneofArgType__season: _TypeAlias = _typing.Literal["_season", b"_season"]  # noqa: Y015
+    _WhichOneofReturnType__shortfall: _TypeAlias = _typing.Literal["shortfall"]  # noqa: Y015
+    _WhichOneofArgType__shortfall: _TypeAlias = _typing.Literal["_shortfall", b"_shortfall"]  # noqa: Y015
     _WhichOneofReturnType__start_date: _TypeAlias = _typing.Literal["start_date"]  # noqa: Y015
     _WhichOneofArgType__start_date: _TypeAlias = _typing.Literal["_start_date", b"_start_date"]  # noqa: Y015
     @_typing.overload
@@ -511,6 +517,8 @@ class Zone(_message.Message):
     def WhichOneof(self, oneof_group: _WhichOneofArgType__score) -> _WhichOneofReturnType__score | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__season) -> _WhichOneofReturnType__season | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__shortfall) -> _WhichOneofReturnType__shortfall | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__start_date) -> _WhichOneofReturnType__start_date | None: ...
 

@@ -3,21 +3,25 @@
 import math
 from collections.abc import Iterable, Sequence
 from datetime import date, timedelta
+from typing import NamedTuple
 
 import shapely
 
 from paretoscan.results.figures import axes
 from paretoscan.results.figures.axes import Axis
 from paretoscan.results.figures.drawing import COLOURS, WIDTH, Figure, Key, render
+from paretoscan.results.figures.formats import p_text
 from paretoscan.results.figures.heights import heights_of
-from paretoscan.results.figures.wording import Wording, amount, p_text, significant, span
-from paretoscan.results.records import Cluster, ResultData, Zone, count_lacking
+from paretoscan.results.figures.wording import Wording, amount, significant, span
+from paretoscan.results.records import Cluster, PeriodCount, ResultData, Zone, count_excluded, count_lacking
 from paretoscan.terms.errors import counted
 from paretoscan.terms.settings.fields import ALARM
 
 LEFT, RIGHT, TOP, BOTTOM_MARGIN = 58, WIDTH - 14, 12, 42
 _FRONT_HEIGHT, _SERIES_HEIGHT = 350, 250
 _ISOLINE, _CORRECTED = "#7c8794", "#1f6cab"
+_RECENT = 26
+SHADES = {"excluded": "excluded", "unreported": "not reported", "incomplete": "reports still to come"}
 _FAR = 4
 """A front this many times beyond the isolines would squeeze them against a linear axis."""
 
@@ -154,45 +158,74 @@ def _summary(words: Wording, zone: Zone) -> str:
     return ", ".join(parts if zone.p_value is None else [*parts, p_text(zone.p_value)])
 
 
-def periods(result: ResultData, cluster: Cluster) -> list[tuple[date, date]]:
-    """The first and last day of each period of a cluster's series."""
-    starts = [period.start_date for period in cluster.series]
-    ends = [start - timedelta(1) for start in starts[1:]]
-    return list(zip(starts, [*ends, result.end_date or starts[-1]], strict=True)) if starts else []
+class Bar(NamedTuple):
+    """One period of a cluster's series."""
+
+    first: date
+    last: date
+    cases: PeriodCount
+    inside: bool
+    """Whether it is one of the cluster's own periods."""
+    shade: str
+    """Why its count is not whole, as a key of `COLOURS`. Empty if it is."""
+    note: str
+    """The same in words."""
+    blank: bool
+    """Whether all its regions were excluded, so that it has no count."""
+
+
+def bars_of(result: ResultData, cluster: Cluster) -> list[Bar]:
+    starts, regions = [period.start_date for period in cluster.series], cluster.regions
+    ends = [*(start - timedelta(1) for start in starts[1:]), *(result.end_date or one for one in starts[-1:])]
+    days = list(zip(starts, ends, strict=True))
+    lacking = count_lacking(result.unreported, regions, starts)
+    excluded = count_excluded(result.settings.exclude, regions, days)
+    bars = []
+    for (first, last), count, silent, out in zip(days, cluster.series, lacking, excluded, strict=True):
+        blank = out == len(regions)
+        notes = {
+            "excluded": out and ("excluded" if blank else f"{counted(out, 'region')} excluded"),
+            "unreported": silent and f"{counted(silent, 'region')} not reported",
+            "incomplete": count.completeness is not None
+            and f"about {count.completeness:.0%} reported so far",
+        }
+        said = {shade: str(note) for shade, note in notes.items() if note}
+        inside = (cluster.start_date or first) <= first <= (cluster.end_date or first)
+        bars.append(Bar(first, last, count, inside, next(iter(said), ""), "; ".join(said.values()), blank))
+    return bars
+
+
+def recent(bars: list[Bar], least: int = _RECENT) -> list[Bar]:
+    """The periods from a cluster's start, and at least half as many before it."""
+    since = len(bars) - next((at for at, bar in enumerate(bars) if bar.inside), len(bars))
+    return bars[-max(least, since + max(since // 2, 4)) :]
 
 
 def series(words: Wording, cluster: Cluster) -> Figure:
-    counts, days, bottom = cluster.series, periods(words.result, cluster), _SERIES_HEIGHT - BOTTOM_MARGIN
-    drawn = heights_of(counts)
+    """That of a prospective scan has only the recent periods. Among years, an outbreak would be a sliver."""
+    bars, bottom = bars_of(words.result, cluster), _SERIES_HEIGHT - BOTTOM_MARGIN
+    bars = recent(bars) if words.result.settings.time == "prospective" else bars
+    drawn = heights_of([bar.cases for bar in bars])
+    x = time_axis([(bar.first, bar.last) for bar in bars])
     y = axes.linear(drawn.title, drawn.most, bottom, TOP, drawn.least_step)
-    x, lacking = (
-        time_axis(days),
-        count_lacking(words.result.unreported, cluster.regions, [first for first, _ in days]),
-    )
-    bars = [
-        {
-            "height": height,
-            "inside": (cluster.start_date or first) <= first <= (cluster.end_date or first),
-            "hover": f"{span(first, last)}: {words.period(count)}"
-            + (f"; about {count.completeness:.0%} reported so far" if count.completeness else "")
-            + (f"; {counted(silent, 'region')} not reported" if silent else ""),
-            "shade": COLOURS["unreported"]
-            if silent
-            else count.completeness is not None and COLOURS["incomplete"],
-        }
-        for count, height, (first, last), silent in zip(counts, drawn.observed, days, lacking, strict=True)
-    ]
+
+    def hover(bar: Bar) -> str:
+        tally = "" if bar.blank else words.period(bar.cases)
+        return f"{span(bar.first, bar.last)}: {'; '.join(filter(None, [tally, bar.note]))}"
+
     keys = [Key("the latest cases" if cluster.whole_map else "cases in the cluster", COLOURS["high"])]
-    if not all(bar["inside"] for bar in bars):
+    if not all(bar.inside for bar in bars):
         keys.append(Key("same regions, other dates", COLOURS["calm"]))
-    shades = {"reports still to come": COLOURS["incomplete"], "not reported": COLOURS["unreported"]}
-    keys += [Key(text, shade) for text, shade in shades.items() if any(bar["shade"] == shade for bar in bars)]
+    keys += [Key(text, COLOURS[one]) for one, text in SHADES.items() if any(bar.shade == one for bar in bars)]
     band = [*_steps(drawn.high), *_steps(drawn.low)[::-1]]
     body = render(
         "series.svg",
         x=x,
         y=y,
         bars=bars,
+        heights=drawn.observed,
+        hover=hover,
+        colours=COLOURS,
         expected=polyline(x, y, _steps(drawn.expected)),
         usual=polyline(x, y, band),
     )

@@ -1,8 +1,8 @@
 """The maps of a result: observed over expected, membership, and the zones of the front."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from datetime import date
 from typing import Any
 from weakref import WeakKeyDictionary
 
@@ -11,8 +11,8 @@ import shapely
 
 from paretoscan.results.figures.drawing import COLOURS, LETTER, WIDTH, Figure, Key, Ramp, render
 from paretoscan.results.figures.views import Atlas, Panel, path
-from paretoscan.results.figures.wording import Wording, significant
-from paretoscan.results.records import Cluster, Zone
+from paretoscan.results.figures.wording import Wording, fringe_of, significant
+from paretoscan.results.records import Cluster, RegionCount, Zone
 from paretoscan.terms.maps import Map
 
 # Blue against orange, and steps of lightness, stay apart under every common kind of colour blindness.
@@ -32,13 +32,18 @@ _CHOSEN = Key("chosen zone", "#ffa04d", "frame")
 _FEW_EXPECTED = 3
 """Under this, chance leaves a region without a case more than one time in twenty: it is no low rate."""
 _NO_CASES = Key(f"no cases, under {_FEW_EXPECTED} expected", "#ffffff")
+_FEW_CASES = Key("1 or 2 cases", "#fdf0d5")
+"""Where few are expected, a stray case has a higher ratio than an outbreak."""
+_EXCLUDED = Key("excluded", "#8d949d")
+_UNCOUNTED = Key("outside the cluster", "#f3f4f6")
+_CASES = Key("area shows cases", COLOURS["ink"], "ring")
 _NO_DATA = Key("none expected, or no data", "#c4c7cb")
 _FRINGE = Key("fringe: lower membership", COLOURS["ink"], "hatch")
 _HATCH_SPACING = 7
 _UNSHADED = "#eef0f2"
 _HEIGHT = 350
 _MOST_HOVERS, _MOST_LABELS, _BADGE = 500, 30, 12
-_TINY = 14
+_TINY, _LARGEST_CIRCLE = 14, 17
 _atlases: WeakKeyDictionary[Map, Atlas] = WeakKeyDictionary()
 
 
@@ -51,29 +56,35 @@ class Choropleths:
         area = self.words.area
         return _atlases.get(area) or _atlases.setdefault(area, Atlas(area))
 
-    @cached_property
-    def sparse(self) -> bool:
-        """Whether one case is enough to give most regions a dark shade."""
-        expected = [count.expected for count in self.words.result.regions if count.expected]
-        return bool(expected) and float(np.median(expected)) < 0.5
-
     def overview(self, clusters: Sequence[Cluster], first: int = 1) -> Figure:
         """The whole map, with these clusters outlined and numbered from `first`."""
-        panels = [self._layers(panel, self._ratio, self.words.hover, clusters) for panel in self.atlas.whole]
+        counts = self.words.counts if self.words.detailed else {}
+        panels = [self._ratios(panel, counts, self.words.dates, clusters) for panel in self.atlas.whole]
         for layers in panels:
             layers["badges"] = _badges(layers["panel"], clusters, first)
         return _figure("Map of the regions and clusters", panels, RATIOS, _outline_keys(clusters))
 
     def close_up(self, cluster: Cluster) -> Figure:
-        panel = self._around(cluster)
-        layers = self._layers(panel, self._ratio, self.words.hover, [cluster])
-        layers["labels"] = self._labels(panel, cluster)
-        return _figure(f"Close-up of {self.words.where(cluster)}", [layers], RATIOS)
+        """Each of its regions has a circle for its cases, if they may be told."""
+        panel, counts = self._around(cluster), self.words.counts_of(cluster) if self.words.detailed else {}
+        layers = self._ratios(panel, counts, (cluster.start_date, cluster.end_date), [cluster])
+        cases = {
+            one: counts[one].observed for one in cluster.regions if one in counts and one in panel.shapes
+        }
+        most = max(cases.values(), default=0)
+        largest = min(_LARGEST_CIRCLE, 0.25 * _HEIGHT / max(len(cases), 1) ** 0.5)
+        radii = {one: max(largest * (count / most) ** 0.5, 1.5) for one, count in cases.items() if count}
+        layers["circles"] = [
+            (*_middle(panel, one), radii[one], f"{cases[one]:,}")
+            for one in sorted(radii, key=cases.__getitem__)
+        ]
+        layers["labels"] = self._labels(panel, cluster, radii)
+        return _figure(f"Close-up of {self.words.where(cluster)}", [layers], RATIOS, [_CASES] * bool(radii))
 
     def membership(self, cluster: Cluster) -> Figure:
         panel = self._around(cluster)
         layers = self._shares(panel, cluster.membership, "membership", [cluster])
-        layers["labels"] = self._labels(panel, cluster)
+        layers["labels"] = self._labels(panel, cluster, {})
         return _figure("Map of membership", [layers], MEMBERSHIP)
 
     def zones(self, zones: Sequence[Zone], chosen: int) -> Figure:
@@ -94,15 +105,41 @@ class Choropleths:
         likely = [region for region, score in cluster.membership.items() if score >= MEMBERSHIP.breaks[1]]
         return self.atlas.close_up([*cluster.regions, *likely], WIDTH, _HEIGHT)
 
-    def _ratio(self, region: str) -> str:
-        if not self.words.detailed:
-            return _UNSHADED
-        count = self.words.counts[region]
+    def _ratios(
+        self,
+        panel: Panel,
+        counts: Mapping[str, RegionCount],
+        dates: tuple[date | None, date | None],
+        outlined: Sequence[Cluster],
+    ) -> dict[str, Any]:
+        excluded = {
+            region
+            for one in self.words.result.settings.exclude
+            if one.start_date <= (dates[1] or date.max) and (dates[0] or date.min) <= one.end_date
+            for region in one.regions or panel.shapes
+            if region in counts and not (counts[region].observed or counts[region].expected)
+        }
+        return self._layers(
+            panel,
+            lambda one: _EXCLUDED.colour if one in excluded else self._ratio(counts.get(one)),
+            lambda one: (
+                f"{self.words.full_name(one)}: excluded"
+                if one in excluded
+                else self.words.hover(one, counts.get(one))
+            ),
+            outlined,
+        )
+
+    def _ratio(self, count: RegionCount | None) -> str:
+        if count is None:
+            return _UNCOUNTED.colour if self.words.detailed else _UNSHADED
         if not count.expected and self.words.model.knows_people_at_risk:
             return _NO_DATA.colour
         if not count.observed and count.expected < _FEW_EXPECTED:
             return _NO_CASES.colour
-        return RATIOS.shade(count.observed / count.expected)
+        if count.expected < count.observed <= 2:
+            return _FEW_CASES.colour
+        return RATIOS.shade(count.observed / (count.expected or 1e-9))
 
     def _shares(
         self, panel: Panel, shares: dict[str, float], meaning: str, outlined: Sequence[Cluster]
@@ -125,7 +162,7 @@ class Choropleths:
         for region, outline in panel.paths.items():
             fills.setdefault(shade(region), []).append((outline, hover(region)))
         outlines = [(path(panel.outline(zone.regions)), significant(zone)) for zone in outlined]
-        fringe = [region for cluster in outlined if significant(cluster) for region in cluster.fringe]
+        fringe = [region for cluster in outlined if significant(cluster) for region in fringe_of(cluster)]
         return {
             "panel": panel,
             "fills": fills,
@@ -133,29 +170,37 @@ class Choropleths:
             "fringe": _hatching(panel.outline(fringe)) if fringe else "",
         }
 
-    def _labels(self, panel: Panel, cluster: Cluster) -> list[tuple[float, float, str]]:
-        """The names of the cluster's regions, as far as they fit."""
+    def _labels(
+        self, panel: Panel, cluster: Cluster, radii: Mapping[str, float]
+    ) -> list[tuple[float, float, str]]:
+        """The names of the cluster's regions, each under its circle. Minor ones only where they fit."""
         labels: list[tuple[float, float, str]] = []
-        taken: list[shapely.Geometry] = []
-        for region in self.words.core_first(cluster)[:_MOST_LABELS]:
+        taken = [shapely.Point(_middle(panel, one)).buffer(size) for one, size in radii.items() if size > 7]
+        regions, main = self.words.in_order(cluster)
+        for rank, region in enumerate(regions[:_MOST_LABELS]):
             if region not in panel.shapes:
                 continue
-            name, shape = self.words.name(region), panel.shapes[region]
-            x, y = shapely.get_coordinates(shapely.maximum_inscribed_circle(shape, 1))[0].tolist()
-            y -= 19 * panel.dotted
+            name, (x, y) = self.words.name(region), _middle(panel, region)
+            y += radii[region] + 8 if region in radii else -19 * panel.dotted
             half = 0.45 * LETTER * len(name)
             box = shapely.box(x - half - 3, y - 7, x + half + 3, y + 7)
-            fits = half < x < panel.width - half and (panel.dotted or shape.area > 0.9 * box.area)
-            if fits and not any(box.intersects(other) for other in taken):
+            has_room = panel.dotted or rank < min(main, 4) or panel.shapes[region].area > 0.9 * box.area
+            if has_room and half < x < panel.width - half and not any(map(box.intersects, taken)):
                 labels.append((x, y, name))
                 taken.append(box)
         return labels
 
 
+def _middle(panel: Panel, region: str) -> list[float]:
+    circle = shapely.maximum_inscribed_circle(panel.shapes[region], 1)
+    return list(shapely.get_coordinates(circle)[0].tolist())
+
+
 def _figure(label: str, panels: list[dict[str, Any]], ramp: Ramp, keys: Sequence[Key] = ()) -> Figure:
     used = {colour for layers in panels for colour in layers["fills"]}
     fringe = [_FRINGE] if any(layers["fringe"] for layers in panels) else []
-    keys = [*keys, *fringe, *(key for key in (_NO_CASES, _NO_DATA) if key.colour in used)]
+    others = (_FEW_CASES, _NO_CASES, _NO_DATA, _EXCLUDED, _UNCOUNTED)
+    keys = [*keys, *fringe, *(key for key in others if key.colour in used)]
     first, last = panels[0]["panel"], panels[-1]["panel"]
     return Figure(
         label,

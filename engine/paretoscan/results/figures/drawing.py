@@ -13,7 +13,7 @@ from markupsafe import Markup
 WIDTH = 440
 """Of a figure, in its own units. Text of 12 units is then legible on a phone and in half of a page."""
 COLOURS = {"ink": "#1c2430", "muted": "#566170", "rule": "#dde1e6", "high": "#b8480f", "calm": "#a9b7c6"}
-COLOURS |= {"incomplete": "#fbeec1", "unreported": "#e6dcf0", "band": "#dcebf7"}
+COLOURS |= {"incomplete": "#fbeec1", "unreported": "#e6dcf0", "excluded": "#d5d8dc", "band": "#dcebf7"}
 LETTER = 6.6
 """The generous mean width of a letter of 12 units."""
 

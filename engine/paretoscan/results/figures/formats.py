@@ -7,7 +7,8 @@ from paretoscan.terms.errors import counted
 
 SMALLEST_P = 1e-6
 _THRESHOLDS = (0.1, 0.05, 0.01, 0.005, 0.001, 0.0001)
-_MOST_YEARS = 10_000
+_MOST_YEARS = 100
+"""Beyond this an interval rests on a fitted tail alone, and its size means nothing."""
 
 
 def amount(value: float) -> str:

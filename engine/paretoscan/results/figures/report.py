@@ -10,7 +10,7 @@ from markupsafe import Markup
 from paretoscan.results.figures import charts, wording
 from paretoscan.results.figures.choropleths import Choropleths
 from paretoscan.results.figures.drawing import Figure, asset, plain, render
-from paretoscan.results.figures.formats import p_number
+from paretoscan.results.figures.formats import p_number, p_text
 from paretoscan.results.records import Cluster, ResultData
 from paretoscan.terms.errors import InputError, counted, flag, listed
 from paretoscan.terms.maps import Map
@@ -63,12 +63,8 @@ class Report:
 
     @property
     def shares_dates(self) -> bool:
-        return all(map(self.has_counts, self.shown))
-
-    def has_counts(self, cluster: Cluster) -> bool:
-        """Whether the regions' counts are for this cluster's dates and subgroup."""
-        subgroup = self.result.clusters[0].subgroup if self.result.clusters else {}
-        return (cluster.start_date, cluster.end_date) == self.words.dates and cluster.subgroup == subgroup
+        """Whether the map's counts are for the dates and subgroup of every cluster on it."""
+        return all(map(self.words.shares_counts, self.shown))
 
     def page(self, title: str | None, context: Mapping[str, str]) -> str:
         title = title or "Cluster report"
@@ -89,21 +85,16 @@ class Report:
             return self._render("whole_map.html", cluster=cluster)
         if not self.words.detailed:
             return self._render("outline.html", cluster=cluster)
-        scores = cluster.membership
-        members = sorted(self.words.core_first(cluster), key=lambda region: -scores.get(region, 0))
-        near = sorted(set(scores) - set(members), key=lambda region: (-scores[region], region))
-        periods = charts.periods(self.result, cluster)
-        doubtful = sum(scores.get(region, 1) < 0.5 for region in members)
-        own = {count.region: count for count in cluster.region_counts}
-        counts = self.words.counts if self.has_counts(cluster) else own
-        values = {
-            "members": members,
-            "near": near,
-            "periods": periods,
-            "doubtful": doubtful,
-            "counts": counts,
-        }
-        return self._render("cluster.html", cluster=cluster, **values)
+        scores, members = cluster.membership, self.words.in_order(cluster)[0]
+        return self._render(
+            "cluster.html",
+            cluster=cluster,
+            members=members,
+            near=sorted(set(scores) - set(members), key=lambda region: (-scores[region], region)),
+            bars=charts.bars_of(self.result, cluster),
+            doubtful=sum(scores.get(region, 1) < 0.5 for region in members),
+            counts=self.words.counts_of(cluster),
+        )
 
     def front_section(self) -> Markup:
         if not (self.result.front and self.words.detailed):
@@ -126,10 +117,6 @@ class Report:
         if name == "membership":
             return self.maps.membership(cluster)
         if name == "close-up":
-            if not self.has_counts(cluster):
-                raise InputError(
-                    'Regions\' counts are for the dates of cluster 1. Try the figure "membership".'
-                )
             return self.maps.close_up(cluster)
         if not cluster.series:
             raise InputError("The cases have no dates, so there is no series to draw.")
@@ -148,6 +135,7 @@ class Report:
             "words": self.words,
             "settings": setting_rows,
             "p_number": p_number,
+            "p_text": p_text,
         }
         return render(template, say=wording, charts=charts, counted=counted, **shared, **values)
 

@@ -1,14 +1,16 @@
 """Numbers, dates and findings in plain words."""
 
-from collections.abc import Sequence
+from bisect import bisect_left
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from datetime import date
 from functools import cached_property
+from itertools import accumulate
 from typing import TYPE_CHECKING
 
 from paretoscan.models import model_class
 from paretoscan.models.interface import Model
-from paretoscan.results.figures.formats import SMALLEST_P, amount, p_text, recurrence, roughly
+from paretoscan.results.figures.formats import SMALLEST_P, amount, recurrence, roughly
 from paretoscan.results.figures.heights import rate_text
 from paretoscan.results.records import (
     USUAL_CRITERION,
@@ -27,6 +29,8 @@ if TYPE_CHECKING:
     from paretoscan.terms.maps import Map
 
 _NAMED = 4
+_MOST = 0.8
+"""A cluster is named by the places that hold so much of its excess."""
 _UNITS = (("year", 365.25), ("month", 365.25 / 12), ("week", 7), ("day", 1))
 _SMALL_NUMBERS = ("two", "three", "four", "five", "six", "seven", "eight", "nine")
 
@@ -57,6 +61,30 @@ def places(names: Sequence[str], named: int = _NAMED, noun: str = " regions") ->
     if len(names) > named + 1:
         names[named:] = [f"{len(names) - named:,} more{noun}"]
     return " and ".join(filter(None, [comma.join(names[:-1]), *names[-1:]]))
+
+
+def leading(zone: Zone, counts: Iterable[RegionCount] | None = None) -> tuple[list[str], int]:
+    """A zone's regions by falling excess, and how many hold most of it. Empty without their counts."""
+    if counts is None:
+        counts = zone.region_counts if isinstance(zone, Cluster) else []
+    own = set(zone.regions)
+    excess = {one.region: one.observed - one.expected for one in counts if one.region in own}
+    if len(excess) < len(own):
+        return [], 0
+    if sum(excess.values()) < 0:
+        excess = {region: -shortage for region, shortage in excess.items()}
+    regions = sorted(excess, key=lambda region: (-excess[region], region))
+    held = list(accumulate(max(excess[region], 0) for region in regions))
+    return regions, bisect_left(held, _MOST * max(held, default=0)) + 1
+
+
+def fringe_of(cluster: Cluster) -> list[str]:
+    """Its fringe as it is shown: without a region that has most of its excess, whatever its membership."""
+    if not cluster.region_counts:
+        return cluster.fringe
+    lean = cluster.observed - cluster.expected
+    main = {one.region for one in cluster.region_counts if (one.observed - one.expected) * lean > lean**2 / 2}
+    return [region for region in cluster.fringe if region not in main]
 
 
 def significant(zone: Zone) -> bool:
@@ -93,6 +121,56 @@ def strength(zone: Zone, history_periods: int) -> str:
     if zone.historical_p_value > 0.5:
         return "This stream has one as strong most of the time."
     return f"This stream has one as strong about once in {days}."
+
+
+def rarity(zone: Zone, history_periods: int | None, replicates: int = 0) -> str:
+    """How rare a zone's evidence is: for its stream where that is known, and otherwise by chance."""
+    said = ("" if history_periods is None else strength(zone, history_periods)) or _by_chance(
+        zone, replicates
+    )
+    if not (said and isinstance(zone, Cluster)):
+        return said
+    if (tested := zone.tested) and tested.observed != zone.observed:
+        size = f"{counted(tested.observed, 'case')} in {counted(len(tested.regions), 'region')}"
+        return f"{said[:-1]}, judged by the zone that was tested: {size}."
+    return said if zone.latest_observed is None else f"{said[:-1]}, as a scan last found it."
+
+
+def _by_chance(zone: Zone, replicates: int) -> str:
+    """How often a scan of data with no cluster finds one as strong."""
+    if (p_value := zone.p_value) is None:
+        return ""
+    at_floor = replicates and not zone.p_value_fitted and p_value * (replicates + 1) < 1.5
+    about = "at most" if at_floor else "about"
+    if zone.recurrence_days is not None:
+        often = recurrence(zone.recurrence_days).replace("about", about)
+    elif p_value < SMALLEST_P:
+        often = "in fewer than 1 in a million scans"
+    elif p_value > ALARM:
+        often = f"in about {100 * p_value:.0f}% of scans"
+    else:
+        often = f"in {about} 1 in {roughly(1 / p_value)} scans"
+    return f"Chance alone would give a cluster this strong {often}."
+
+
+def ratio(zone: Zone) -> str:
+    """Cases over expected: the one ratio of pages and alerts."""
+    return amount(zone.observed / zone.expected) if zone.expected else ""
+
+
+def latest(zone: Zone) -> str:
+    """The latest period of a signal that is counted from its start, unless that is its only one."""
+    if not isinstance(zone, Cluster) or zone.latest_observed is None:
+        return ""
+    last = zone.series[-1] if zone.series else None
+    if last and last.start_date == zone.start_date:
+        return ""
+    dates = f", {span(last.start_date, zone.end_date)}," if last else ""
+    tally = (
+        f"{counted(zone.latest_observed, 'case')}, where {amount(zone.latest_expected or 0)} were expected"
+    )
+    partial = f" About {last.completeness:.0%} are reported so far." if last and last.completeness else ""
+    return f"In the latest period{dates} it had {tally}.{partial}"
 
 
 def sought(settings: ScanOptions) -> str:
@@ -150,6 +228,22 @@ class Wording:
         source = self.result.clusters[0] if self.result.clusters else self.result
         return source.start_date, source.end_date
 
+    def counts_of(self, zone: Zone) -> dict[str, RegionCount]:
+        """The regions' counts during a zone's dates, as far as the result has them and may tell them."""
+        if self.hide_under > 1:
+            return {}
+        own = {one.region: one for one in zone.region_counts} if isinstance(zone, Cluster) else {}
+        return self.counts | own if self.detailed and self.shares_counts(zone) else own
+
+    def shares_counts(self, zone: Zone) -> bool:
+        """Whether the counts of the result's regions are for a zone's dates, subgroup and baseline."""
+        first = self.result.clusters[0].subgroup if self.result.clusters else {}
+        is_alike = not isinstance(zone, Cluster) or zone.subgroup == first
+        return is_alike and (zone.start_date, zone.end_date) == self.dates and not self.is_ongoing(zone)
+
+    def is_ongoing(self, zone: Zone) -> bool:
+        return any(zone is one for one in self.result.ongoing)
+
     @cached_property
     def _names(self) -> dict[str, str]:
         return dict(zip(self.area.ids, self.area.names or self.area.ids, strict=True))
@@ -184,21 +278,17 @@ class Wording:
         rate = "" if self.hidden(count.observed) else rate_text(count.observed, count.denominator)
         return self.tally(count.observed, count.expected).replace(", ", f"{rate}, ", 1)
 
-    def hover(self, region: str) -> str:
-        if not self.detailed:
+    def hover(self, region: str, count: RegionCount | None) -> str:
+        if count is None:
             return self.full_name(region)
-        count = self.counts[region]
         tally = self.tally(count.observed, count.expected) if count.expected else "no cases expected"
         return f"{self.full_name(region)}: {tally}"
 
-    def largest_first(self, regions: list[str]) -> list[str]:
-        """By expected cases, or by id where even their order would tell too much."""
-        return sorted(regions, key=lambda region: (-self.counts[region].expected * self.detailed, region))
-
-    def core_first(self, zone: Zone) -> list[str]:
-        if isinstance(zone, Cluster):
-            return [*self.largest_first(zone.core), *self.largest_first(zone.fringe)]
-        return self.largest_first(zone.regions)
+    def in_order(self, zone: Zone) -> tuple[list[str], int]:
+        """As `leading`. Where even their order would tell too much, the core comes first, by id."""
+        regions, main = leading(zone, self.counts_of(zone).values())
+        core = set(zone.core if isinstance(zone, Cluster) else zone.regions)
+        return regions or sorted(zone.regions, key=lambda one: (one not in core, one)), main or len(core)
 
     def where(self, zone: Zone, named: int = _NAMED) -> str:
         """With its subgroup, if it has one."""
@@ -207,9 +297,11 @@ class Wording:
     def _place(self, zone: Zone, named: int = _NAMED) -> str:
         if _is_whole_map(zone):
             return "The whole map"
-        names = [self.name(region) for region in self.core_first(zone)]
+        regions, main = self.in_order(zone)
+        names = [self.name(region) for region in regions]
         coded = not self.area.names or names[0][:1].isdigit()
-        return f"Region{'s' * (len(names) > 1)} " * coded + places(names, named, "" if coded else " regions")
+        listed = places(names, min(named, main), "" if coded else " regions")
+        return f"Region{'s' * (len(names) > 1)} " * coded + listed
 
     def finding(self, zone: Zone) -> str:
         """Where, when, and how many cases."""
@@ -219,39 +311,26 @@ class Wording:
             return f"{seen}."
         if zone.parts or zone.season:
             return f"{seen}. {described(zone)}"
-        risk = amount(zone.relative_risk)
-        if _is_whole_map(zone):
-            return f"{seen}, where its own past gave {amount(zone.expected)}: {risk} times as many."
-        return f"{seen}, where {amount(zone.expected)} were expected: a relative risk of {risk}."
+        usual = amount(zone.expected)
+        usual = f"its own past gave {usual}" if _is_whole_map(zone) else f"{usual} were expected"
+        times = f": {ratio(zone)} times as many" if zone.expected else ""
+        return f"{seen}, where {usual}{times}. {latest(zone) if self.hide_under <= 1 else ''}".rstrip()
 
     def chance(self, zone: Zone) -> str:
-        """How unusual a zone is: for its stream, where that is known, and by chance."""
-        if _is_whole_map(zone) and not whom(zone):
-            return "The total seldom changes so sharply. Check for a change in reporting, or a wide outbreak."
-        past = "" if self.hidden(zone.observed) else strength(zone, self.result.history_periods)
+        """How unusual a zone is, and what keeps it from being significant."""
         if rule_met(zone) and self.hidden(zone.observed):
             return "It met a rule."
-        return " ".join(filter(None, [rule_met(zone), past, self._by_chance(zone)]))
-
-    def _by_chance(self, zone: Zone) -> str:
-        """How often a scan of data with no cluster finds one as strong."""
-        p_value = zone.p_value
-        if p_value is None:
-            return "It was not tested against chance, because the scan had no replicates."
         if self.hidden(zone.observed):
             return f"It is {'' if significant(zone) else 'not '}significant {self.result.criterion}."
-        at_floor = not zone.p_value_fitted and p_value * (self.result.settings.replicates + 1) < 1.5
-        about = "at most" if at_floor else "about"
-        if zone.recurrence_days is not None:
-            often = recurrence(zone.recurrence_days).replace("about", about)
-        elif p_value < SMALLEST_P:
-            often = "in fewer than 1 in a million scans"
-        elif p_value > ALARM:
-            often = f"in about {100 * p_value:.0f}% of scans"
-        else:
-            often = f"in {about} 1 in {roughly(1 / p_value)} scans"
-        fitted = ", extrapolated" if zone.p_value_fitted else ""
-        return f"Chance alone would give a cluster this strong {often} ({p_text(p_value)}{fitted})."
+        if _is_whole_map(zone) and not whom(zone):
+            past = strength(zone, self.result.history_periods) or "The total seldom changes so sharply."
+            return f"{past} Check for a change in reporting, or a wide outbreak."
+        if zone.p_value is None and not (self.result.settings.replicates or rule_met(zone)):
+            return "It was not tested against chance, because the scan had no replicates."
+        said = rarity(zone, self.result.history_periods, self.result.settings.replicates)
+        if isinstance(zone, Cluster) and zone.shortfall and not (zone.significant or self.usual_criterion):
+            return f"{said} It falls short: {zone.shortfall}."
+        return f"{rule_met(zone)} {said}".strip()
 
     def scope(self) -> str:
         cases, dates = self.cases(self.result.total_cases), when(self.result.start_date, self.result.end_date)
@@ -259,18 +338,21 @@ class Wording:
         return f"{cases.capitalize()}{ground}{dates}."
 
     def headline(self) -> str:
-        whole = self.result.whole_map
-        change = "rise" if self.result.settings.direction == "high" else "fall"
-        return self._clusters() + (
-            f", and a {change} over the whole map" if whole and whole.significant else ""
-        )
+        """What is open or everywhere comes first, so that "no cluster" cannot pass for an all-clear."""
+        result, whole = self.result, self.result.whole_map
+        change = "rise" if result.settings.direction == "high" else "fall"
+        leads = [f"a {change} over the whole map"] if whole and whole.significant else []
+        leads += [counted(len(result.ongoing), "open signal")] if result.ongoing else []
+        text = ", ".join([*leads, "and " * bool(leads) + self._clusters()])
+        return text[0].upper() + text[1:]
 
     def _clusters(self) -> str:
         result = self.result
-        rates = f"of {sought(result.settings)}"
+        rates, found = f"of {sought(result.settings)}", sum(map(significant, result.clusters))
+        if result.ongoing and not found:
+            return f"no new cluster {rates}"
         if not result.clusters:
-            return f"No cluster {rates}" if result.total_cases else "No cases to scan"
-        if result.clusters[0].p_value is None:
+            return f"no cluster {rates}" if result.total_cases else "no cases to scan"
+        if not found and result.clusters[0].p_value is None:
             return f"{counted(len(result.clusters), 'possible cluster')} {rates}, not tested against chance"
-        found = sum(map(significant, result.clusters))
-        return f"{counted(found, 'significant cluster') if found else 'No significant cluster'} {rates}"
+        return f"{counted(found, 'significant cluster') if found else 'no significant cluster'} {rates}"

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 import pyarrow as pa
-from scipy.stats import hypergeom
+from scipy.stats import binom, hypergeom
 from sqlalchemy import select
 from sqlalchemy.orm import Session
 
@@ -76,12 +76,12 @@ def profile_of(session: Session, cluster: Cluster) -> Profile:
         _most_distinct(name, tally if name == sender else _with_ranges(tally), tally, len(tallies))
         for name, tally in tallies.items()
     ]
-    batches, warnings = [], []
-    for name, tally, words in (
-        (sender, tallies.get(sender or ""), "from one sender"),
-        ("report_date", _tally(reported, inside, weights), "on one report date"),
+    batches, warnings, days = [], [], cases["date"][inside].nunique()
+    for name, tally, words, usual in (
+        (sender, tallies.get(sender or ""), "from one sender", 1),
+        ("report_date", _tally(reported, inside, weights), "on one report date", 1 / max(days, 1)),
     ):
-        if name and tally is not None and (batch := _batch(name, tally, cluster.observed)):
+        if name and tally is not None and (batch := _batch(name, tally, cluster.observed, usual)):
             batches.append(batch)
             warnings.append(
                 f"Most of its cases came {words}. That is often a batch of reports, and no outbreak."
@@ -159,11 +159,19 @@ def _most_distinct(column: str, groups: pd.DataFrame, tally: pd.DataFrame, colum
     )
 
 
-def _batch(column: str, tally: pd.DataFrame, observed: int) -> Difference | None:
+def _batch(column: str, tally: pd.DataFrame, observed: int, usual: float) -> Difference | None:
+    """The value must be too common for chance: against the other cases, or against the share `usual`.
+
+    Cases of several days are usually reported on as many. Senders have no such share, so theirs is 1.
+    """
     if not len(tally):
         return None
     top, others = tally.iloc[int(tally["cases"].argmax())], int(tally["others"].sum())
     lead = top["cases"] / observed - top["others"] / max(others, 1)
     if top["cases"] < _LEAST_BATCH or 2 * top["cases"] <= observed or lead < _LEAST_LEAD:
+        return None
+    cases = int(tally["cases"].sum())
+    against_others = hypergeom.sf(top["cases"] - 1, cases + others, top.sum(), cases)
+    if min(against_others, binom.sf(top["cases"] - 1, cases, usual)) * len(tally) > _LEVEL:
         return None
     return Difference(column, str(top.name), int(top["cases"]), observed, int(top["others"]), others)

@@ -100,7 +100,9 @@ def plan_run(
 def _planned_settings(job: JobOptions, settings: Settings, calendar: Calendar, last: int) -> Settings:
     planned = job.run_settings(settings, calendar, last)
     if settings.time == "prospective" and settings.interval_days is None and job.schedule:
-        return planned.changed(interval_days=Schedule(job.schedule, job.timezone).interval_days())
+        # Slots that find no new period give chance no new try.
+        between_slots = Schedule(job.schedule, job.timezone).interval_days() or 0
+        return planned.changed(interval_days=max(between_slots, calendar.mean_days))
     return planned
 
 

@@ -71,7 +71,7 @@ def update_signals(
         session.flush()
         record_event(session, signal, step.kind, now, run_id=run.id, cluster=cluster, note=_note(step))
         if step.alerts:
-            announce.signal_changed(session, job, run, signal, step, result.history_periods, now)
+            announce.signal_changed(session, job, run, signal, step, result, now)
     return None
 
 

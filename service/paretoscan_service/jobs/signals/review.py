@@ -53,6 +53,22 @@ def list_events(session: Session, signal_id: int, paging: Paging = FIRST_PAGE) -
     return read_page(session, query, paging, SignalEvent.id)
 
 
+def ending(session: Session, signal: Signal) -> str:
+    """Why a signal has ended, as a sentence. Empty while it is open."""
+    if signal.state != "ended" or signal.merged_into:
+        return ""
+    notes = select(SignalEvent.note).filter_by(signal_id=signal.id, kind="ended")
+    return session.scalar(notes.order_by(SignalEvent.id.desc()).limit(1)) or "The scan no longer finds it."
+
+
+def events_since(session: Session, signal_id: int, seen: int) -> list[SignalEvent]:
+    """What has happened to a signal after one of its events. Nothing more can, until the commit."""
+    lock_signals(session)
+    return list(
+        session.scalars(select(SignalEvent).filter_by(signal_id=signal_id).where(SignalEvent.id > seen))
+    )
+
+
 def respond(
     session: Session, signal_id: int, response: Response, now: datetime, *, note: str = "", actor: str = ""
 ) -> Signal:
@@ -85,7 +101,13 @@ def assign(
 
 
 def close(
-    session: Session, signal_id: int, outcome: str, now: datetime, *, note: str = "", actor: str = ""
+    session: Session,
+    signal_id: int,
+    outcome: str,
+    now: datetime,
+    *,
+    note: str = "",
+    actor: str = "",
 ) -> Signal:
     """Closing silences nothing, because a signal that came to nothing may yet grow into an outbreak."""
     if outcome not in OUTCOMES:

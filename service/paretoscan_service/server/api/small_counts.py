@@ -58,4 +58,11 @@ def _explain(message: Any, under: int) -> list[str]:
                 "`paretoscan runs clusters --significant` shows whether it matters."
             )
             del message.clusters[rank - 1]
+    for at, zone in reversed(list(enumerate(message.ongoing))):
+        if is_small(zone.observed, under):
+            warnings.append(
+                f"An open signal in {listed(zone.regions)} has fewer than {under} cases and is left out, so "
+                "this is not an all-clear."
+            )
+            del message.ongoing[at]
     return warnings

@@ -47,7 +47,7 @@ def about_cases(session: Session, signal: Signal) -> dict[str, Any]:
 
 def listable(session: Session, run: Run) -> list[int]:
     """The ranks of the run's clusters whose cases the caller can list."""
-    clusters = select(Cluster).filter_by(run_id=run.id).order_by(Cluster.rank)
+    clusters = select(Cluster).filter_by(run_id=run.id, latest_observed=None).order_by(Cluster.rank)
     return [one.rank for one in session.scalars(clusters)] if _may_list(session, run.job) else []
 
 

@@ -5,7 +5,8 @@ from typing import Any
 
 from flask import Blueprint, Response, g, redirect, render_template, request, url_for
 from flask.typing import ResponseReturnValue
-from sqlalchemy.orm import Session
+from sqlalchemy import func, select
+from sqlalchemy.orm import Session, object_session
 
 from paretoscan.results.figures import report
 from paretoscan.terms.errors import InputError
@@ -13,9 +14,25 @@ from paretoscan_service.definitions.errors import LimitError
 from paretoscan_service.jobs.scanning import reports, runs
 from paretoscan_service.server.web import access, cases, rescans
 from paretoscan_service.server.web.actions import ID, paging, transaction
-from paretoscan_service.store.tables import Run
+from paretoscan_service.store.tables import Cluster, Run, SignalEvent
 
 pages = Blueprint("runs", __name__)
+
+
+@pages.app_template_global()
+def rescanned(run: Run) -> str:
+    session = object_session(run)
+    return reports.rescanned(session, run, g.caller.hide_under) if session else ""
+
+
+@pages.app_template_global()
+def left_open(run: Run) -> int:
+    """The signals that a run counted from their start, or that it missed and did not end."""
+    if (session := object_session(run)) is None:
+        return 0
+    counted = select(func.count(Cluster.id)).where(Cluster.run_id == run.id, Cluster.latest_observed >= 0)
+    missed = select(func.count(SignalEvent.id)).filter_by(run_id=run.id, kind="missed")
+    return sum(session.scalar(query) or 0 for query in (counted, missed))
 
 
 @pages.get("/runs")
@@ -81,7 +98,7 @@ def about_run(session: Session, run: Run) -> dict[str, Any]:
     """What a page needs to describe a run and to offer a rescan. A form that is sent twice queues one."""
     return {
         "run": run,
-        "data_age": reports.data_age(session, run),
+        "data_age": reports.data_age(session, run, g.caller.hide_under),
         "warnings": reports.warnings(run, g.caller.hide_under),
         "fields": rescans.fields(run, request.form),
         "request_id": uuid.uuid4().hex,

@@ -1,36 +1,39 @@
 """The pages of signals: the list, each one's own, and what an operator does there."""
 
 from datetime import timedelta
-from typing import Any, cast, get_args
 
-from flask import Blueprint, abort, g, redirect, render_template, request, url_for
+from flask import Blueprint, g, redirect, render_template, request, url_for
 from flask.typing import ResponseReturnValue
 from markupsafe import Markup
+from sqlalchemy import select
 from sqlalchemy.orm import Session
 
 from paretoscan import Settings
 from paretoscan.results.figures.wording import day
-from paretoscan.results.records import count_lacking
-from paretoscan.terms.errors import counted
+from paretoscan.results.records import count_excluded, count_lacking
+from paretoscan.terms.errors import InputError, counted
 from paretoscan.terms.trees import values_of
 from paretoscan_service.alerts.signal_facts import disease_of
+from paretoscan_service.definitions.errors import NotFoundError, PermissionDeniedError, StateError
 from paretoscan_service.feeds.curves import read_curve
 from paretoscan_service.feeds.streams import get_stream
 from paretoscan_service.jobs.scanning import outbreaks, reports, runs
 from paretoscan_service.jobs.scanning.plans import calendar_of
 from paretoscan_service.jobs.scanning.results import stored_result
 from paretoscan_service.jobs.signals import review
-from paretoscan_service.server.web import access, cases, triage
+from paretoscan_service.server.web import cases, triage
 from paretoscan_service.server.web.actions import ID, every, paging, transaction
 from paretoscan_service.server.web.pictures import maps
 from paretoscan_service.server.web.pictures.curves import curve
+from paretoscan_service.server.web.replies import save_reply
 from paretoscan_service.server.web.runs import about_run
 from paretoscan_service.store.jobs import get_job
 from paretoscan_service.store.maps.contents import load_content
-from paretoscan_service.store.tables import Job, Run, Signal, SignalEvent
+from paretoscan_service.store.tables import Cluster, Job, Run, Signal, SignalEvent
 
 signals = Blueprint("signals", __name__)
 
+_NAME_COOKIE = "paretoscan_name"
 _MOST_FRAMES = 8
 _LEAST_HISTORY = timedelta(days=3 * 365)
 
@@ -46,20 +49,27 @@ def signal_list() -> str:
 
 
 @signals.get(f"/signals/{ID}")
-def signal(number: int) -> str:
+def signal(number: int, error: str = "") -> str:
     with transaction() as session:
         found = review.get_signal(session, number)
         run, job = runs.get_run(session, found.cluster.run_id), get_job(session, found.job)
         events = every(lambda paging: review.list_events(session, number, paging))
         content, whole = load_content(session, run.scanned_map), found.cluster.whole_map
-        mark = maps.Mark(found.id, found.cluster.regions, "new")
+        report = reports.report_of(session, run, g.caller.hide_under)
+        regions, _ = report.words.in_order(report.result.followed[found.cluster.rank - 1])
+        mark = maps.Mark(found.id, regions, "new")
+        wholes = select(Signal).join(Signal.cluster).where(Signal.job == job.name, Cluster.whole_map)
         return render_template(
             "signal.html",
+            error=error,
+            name=request.cookies.get(_NAME_COOKIE, ""),
+            ending=review.ending(session, found),
+            amid=triage.amid(found.cluster, session.scalars(wholes.filter(Signal.merged_into.is_(None)))),
             signal=found,
             disease=disease_of(session, job),
             stream=job.stream,
             events=events,
-            report=reports.report_of(session, run, g.caller.hide_under),
+            report=report,
             owners=triage.owners(session),
             longest_note=review.LONGEST_NOTE,
             excluded=outbreaks.coverage_of(session, found),
@@ -95,7 +105,9 @@ def _curve(session: Session, job: Job, run: Run, signal: Signal) -> Markup:
     lacking = count_lacking(
         result.unreported if result else (), cluster.regions, [one.first for one in periods]
     )
-    return curve(periods, (cluster.start_date, cluster.end_date), lacking) if len(periods) > 1 else Markup()
+    excluded = count_excluded(settings.exclude, cluster.regions, [one[:2] for one in periods])
+    dates = cluster.start_date, cluster.end_date
+    return curve(periods, dates, lacking, excluded) if len(periods) > 1 else Markup()
 
 
 def _steps(session: Session, events: list[SignalEvent]) -> tuple[list[tuple[str, list[str]]], list[str]]:
@@ -110,22 +122,15 @@ def _steps(session: Session, events: list[SignalEvent]) -> tuple[list[tuple[str,
 
 @signals.post(f"/signals/{ID}")
 def respond(number: int) -> ResponseReturnValue:
-    form, actor = request.form, g.caller.token or request.form.get("actor", "").strip()
-    response = form.get("response", "")
-    said: dict[str, Any] = {"note": form.get("note", "").replace("\r\n", "\n"), "actor": actor}
-    with transaction() as session:
-        if response in get_args(review.Response):
-            review.respond(session, number, cast(review.Response, response), g.now, **said)
-        elif response == "assigned":
-            review.assign(session, number, form.get("owner", ""), g.now, **said)
-            said["owner"] = form.get("owner", "")
-        elif response == "closed":
-            review.close(session, number, form.get("outcome", ""), g.now, **said)
-            said["outcome"] = form.get("outcome", "")
-        elif response in ("excluded", "included"):
-            said["undo"] = response == "included"
-            outbreaks.exclude_signal(session, number, g.now, actor=actor, undo=said["undo"])
-        else:
-            abort(400, "Choose whether to acknowledge, assign, close, dismiss or annotate the signal.")
-        access.record(session, said)
-    return redirect(url_for(".signal", number=number), 303)
+    """A form with a mistake changes nothing, and comes back with all that was typed."""
+    try:
+        with transaction() as session:
+            has_grown = save_reply(session, number, request.form)
+    except (NotFoundError, PermissionDeniedError):
+        raise
+    except InputError as error:
+        return signal(number, str(error)), 409 if isinstance(error, StateError) else 400
+    response = redirect(url_for(".signal", number=number, grown=1 if has_grown else None), 303)
+    if name := request.form.get("actor", "").strip()[: review.LONGEST_NAME]:
+        response.set_cookie(_NAME_COOKIE, name, max_age=timedelta(days=365), httponly=True, samesite="Lax")
+    return response

@@ -4,7 +4,7 @@ import math
 import unicodedata
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime
 from functools import cache
 from operator import itemgetter
@@ -13,11 +13,12 @@ from markupsafe import Markup
 from sqlalchemy import ColumnElement, and_, func, select
 from sqlalchemy.orm import Session
 
-from paretoscan.results.figures import wording
+from paretoscan.results.figures import charts, wording
 from paretoscan.results.figures.report import Report
 from paretoscan.terms.errors import InputError, listed
 from paretoscan_service.alerts.signal_facts import disease_of
 from paretoscan_service.jobs.scanning import reports, runs
+from paretoscan_service.jobs.signals import review
 from paretoscan_service.server.web.pictures.curves import sparkline
 from paretoscan_service.store.jobs import get_job, with_members
 from paretoscan_service.store.tables import Cluster, Region, Run, Signal, SignalEvent
@@ -72,11 +73,19 @@ class Row:
     dates: str
     cases: str
     expected: str
+    latest: int | None
+    """The cases of the latest period, for an open signal that is counted from an earlier start."""
+    period: str
+    regions: dict[str, str]
+    """The name of each, in the order of `place`. Empty for the whole map."""
+    ending: str
     sparkline: Markup
     strength: tuple[float, float]
     """Sorts the strongest first."""
     is_news: bool = False
     """Whether it opened or grew after the reader's last visit."""
+    amid: int | None = None
+    """The signal of the whole map that it may be part of."""
 
     @property
     def tone(self) -> str:
@@ -110,6 +119,21 @@ def find_signals(session: Session, filters: Filters) -> list[Signal]:
     signals = list(session.scalars(query))
     in_area = area_test(session, filters.area)
     return [signal for signal in signals if in_area(signal.cluster)]
+
+
+def amid(cluster: Cluster, signals: Iterable[Signal]) -> Signal | None:
+    """Of some signals, one of the whole map that has the job of a local cluster, and some of its dates."""
+    for signal in () if cluster.whole_map else signals:
+        whole = signal.cluster
+        overlaps = whole.start_date <= cluster.end_date and cluster.start_date <= whole.end_date
+        if (
+            whole.whole_map
+            and whole.subgroup in ({}, cluster.subgroup)
+            and signal.job == cluster.job
+            and overlaps
+        ):
+            return signal
+    return None
 
 
 def area_test(session: Session, area: str) -> Callable[[Cluster], bool]:
@@ -154,7 +178,7 @@ class Describer:
     def row(self, stored: Cluster, signal: Signal | None = None) -> Row:
         _, report, disease = self._read(stored)
         cluster, words = report.result.followed[stored.rank - 1], report.words
-        hidden = words.hidden(cluster.observed)
+        hidden, ended = words.hidden(cluster.observed), signal and signal.state == "ended"
         return Row(
             cluster=stored,
             signal=signal,
@@ -163,7 +187,11 @@ class Describer:
             dates=wording.span(stored.start_date, stored.end_date),
             cases=f"fewer than {self._hide_under}" if hidden else f"{cluster.observed:,}",
             expected="" if hidden else wording.amount(cluster.expected),
-            sparkline=sparkline(cluster),
+            latest=cluster.latest_observed if wording.latest(cluster) and not ended else None,
+            period=report.result.settings.period or "period",
+            regions={} if cluster.whole_map else {one: words.name(one) for one in words.in_order(cluster)[0]},
+            ending=review.ending(self._session, signal) if signal else "",
+            sparkline=sparkline(charts.bars_of(report.result, cluster)),
             strength=(math.inf, 0) if hidden else (stored.p_value or 0, -stored.llr),
             is_news=bool(signal and signal.id in self._news),
         )
@@ -172,6 +200,7 @@ class Describer:
         """What nobody has reviewed comes first, the new and the growing at its head.
 
         Then diseases take turns, each with its strongest signal, so that an epidemic of one buries no other.
+        A rise over the whole map comes just before the first local signal that may be part of it.
         """
         turns: Counter[tuple[int, str]] = Counter()
         keyed = []
@@ -179,7 +208,14 @@ class Describer:
             tier = {"waiting": 1, "seen": 2}.get(row.tone, 0)
             turns[tier, row.disease] += 1
             keyed.append(((tier, turns[tier, row.disease]), row))
-        return [row for _, row in sorted(keyed, key=itemgetter(0))]
+        rows = [row for _, row in sorted(keyed, key=itemgetter(0))]
+        wholes = {row.signal: row for row in rows if row.signal and row.cluster.whole_map}
+        ranked: dict[Signal | None, Row] = {}
+        for row in rows:
+            if whole := amid(row.cluster, wholes):
+                ranked.setdefault(whole, wholes[whole])
+            ranked.setdefault(row.signal, replace(row, amid=whole.id if whole else None))
+        return list(ranked.values())
 
     def _read(self, cluster: Cluster) -> tuple[Run, Report, str]:
         if cluster.run_id not in self._runs:

@@ -85,6 +85,7 @@ _ZONE = {
     **_fields(unless_small("observed"), "observed expected relative_risk llr objectives score"),
     **_fields(unless_small("observed"), "p_value p_value_fitted attainment_p_value recurrence_days"),
     **_fields(unless_small("observed"), "historical_p_value historical_recurrence_days"),
+    "shortfall": hidden,  # It can name a least number of cases.
     **_fields(
         hidden, "membership series tested region_counts parts inner nodes latest_observed latest_expected"
     ),
@@ -175,7 +176,7 @@ FIELDS: dict[str, dict[str, Rule]] = {
     },
     "SignalNews": {
         **_fields(shown, "about signal_id news disease cluster history_periods earlier days_since names"),
-        **_fields(shown, "split_from other_regions"),
+        **_fields(shown, "split_from other_regions amid_whole_map"),
         "warnings": worded,
     },
     "Fault": {**_fields(shown, "about job"), "reason": error},

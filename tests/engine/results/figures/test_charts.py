@@ -138,3 +138,20 @@ def test_series_has_a_bar_for_each_period_and_marks_those_of_the_cluster(rising)
     # 478 cases over 216 equal cells.
     assert hovers[-1] == "5 to 11 February 2024: 30 cases, 2.2 expected"
     assert "Ward 33 had 50 cases from 29 January to 11 February 2024" in Page(rising.to_html()).text
+
+
+def test_series_opens_on_the_recent_periods_and_draws_excluded_ones_as_excluded(town):
+    weeks = pd.date_range("2021-01-04", periods=156, freq="7D")
+    cases = pd.Series(
+        2, pd.MultiIndex.from_product([town.ids, weeks], names=["region", "date"]), name="cases"
+    )
+    cases["33", weeks[-1]] = cases["33", weeks[-5]] = 40
+    exclude = [f"{weeks[-5].date()}..{weeks[-5].date()}:33", f"{weeks[-1].date()}..{weeks[-1].date()}:66"]
+    settings = {"time": "prospective", "method": "circular", "max_periods": 1, "replicates": 0, "history": 0}
+    result = paretoscan.scan(
+        town, cases.reset_index(), pd.Series(1000, town.ids), exclude=exclude, **settings
+    )
+    hovers = [hover for hover, _, _ in bars(result.figure("series"))]
+    assert len(hovers) == 26
+    assert [hover for hover in hovers if "excluded" in hover] == ["27 November to 3 December 2023: excluded"]
+    assert "Ward 66 (66): excluded" in Page(result.to_html()).text

@@ -54,6 +54,14 @@ def test_empty_region_is_no_low_rate_where_little_was_expected(scan_town):
     assert by_id(scan_town({"11": 5}, usual=0).figure("map"))["66"][1] not in RATIOS.colours
 
 
+def test_a_close_up_shows_where_the_cases_are_and_a_stray_case_is_pale(scan_town):
+    figure = scan_town({"22": 88, "23": 22, "33": 1}, usual=0, max_regions=2).figure("close-up")
+    circles = ElementTree.fromstring(figure.to_svg()).findall(f".//{SVG}g[@class='cases']")
+    radii = {circle[1].text: float(circle[0].get("r")) for circle in circles}
+    assert radii["88"] / radii["22"] == pytest.approx(2, abs=0.02)
+    assert by_id(scan_town({"22": 8, "33": 1}, usual=0).figure("map"))["33"][1] not in RATIOS.colours
+
+
 def scanned(frame, **options):
     area = paretoscan.read_map(frame, id_field="id", **options)
     cases = pd.Series([30] + [3] * (len(area) - 1), area.ids)
@@ -126,7 +134,7 @@ def test_shades_stay_apart_for_colour_blind_readers(ramp, sight):
     assert min(np.linalg.norm(a - b) for a, b in combinations(seen, 2)) > 10
 
 
-def test_the_fringe_is_hatched_and_named_after_the_core(outbreak):
+def test_the_fringe_is_hatched_and_still_named_by_its_excess(outbreak):
     whole = outbreak.clusters[0].model_copy(
         update={"regions": ["22", "23", "24"], "core": ["22", "23", "24"]}
     )
@@ -145,4 +153,4 @@ def test_the_fringe_is_hatched_and_named_after_the_core(outbreak):
 
     assert hatched == {"22"}
     assert "fringe" not in sure.figure("map").to_svg()
-    assert "Ward 23, Ward 24 and O" in unsure.to_html()
+    assert "&gt;, Ward 23 and Ward 24 had" in unsure.to_html()

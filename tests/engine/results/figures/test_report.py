@@ -7,12 +7,12 @@ from paretoscan.results.figures.report import Report
 from tests.pages import Page
 
 
-def test_sentence_gives_place_counts_and_risk(scan_town):
+def test_sentence_gives_place_counts_and_one_ratio(scan_town):
     result = scan_town({"22": 60, "23": 50})
-    # 450 cases over 36 equal squares, and (110 / 25) / (340 / 425) = 5.5.
+    # 450 cases over 36 equal squares, and 110 / 25 = 4.4.
     assert (
-        "O'Brien <N> & S<script> and Ward 23 had 110 cases, where 25.0 were expected: a relative risk of "
-        "5.5. Chance alone would give a cluster this strong in fewer than 1 in a million scans"
+        "O'Brien <N> & S<script> and Ward 23 had 110 cases, where 25.0 were expected: 4.4 times as "
+        "many. Chance alone would give a cluster this strong in fewer than 1 in a million scans"
     ) in Page(result.to_html()).text
 
 

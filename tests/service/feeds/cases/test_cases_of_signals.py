@@ -13,9 +13,11 @@ import grpc
 import pytest
 
 from paretoscan_service.client import Client
+from paretoscan_service.feeds.cases.differences import profile_of
 from paretoscan_service.server.api.server import Api
 from paretoscan_service.server.web.app import create_app
 from paretoscan_service.store.access.tokens import create_token
+from paretoscan_service.store.tables import Cluster
 from paretoscan_service.v1 import cases_pb2
 from tests.harness import GRID, table
 
@@ -226,6 +228,22 @@ def test_a_signal_shows_how_its_cases_differ_and_that_they_may_be_a_batch(signal
     ]
     assert ["one sender" in warnings[0], "one report date" in warnings[1]] == [True, True]
     assert "Warning: Most of its cases came from one sender" in signalled.cli("signals", "show", 1).out
+
+
+@pytest.mark.parametrize(("theirs", "warns"), [(3, False), (9, True)])
+def test_a_batch_needs_more_of_one_sender_than_chance_would_give(site, theirs, warns):
+    """A third of the other cases are that sender's. Chance gives it 3 of 4 about once in eight times."""
+    site.add_grid(case_id_column="id", keep_columns=["lab"])
+    site.add_job(max_regions=1, replicates=0)
+    rows = [(region, "NST"[at % 3]) for at, region in enumerate(GRID[1:34])]
+    rows += [("A1", "N")] * theirs + [("A1", "S")]
+    site.deliver(
+        "id,region,date,lab\n" + "".join(f"{at},{r},2026-03-01,{lab}\n" for at, (r, lab) in enumerate(rows))
+    )
+    site.scan()
+    with site.database.transaction() as session:
+        cluster = session.query(Cluster).filter_by(rank=1).one()
+        assert (cluster.observed, bool(profile_of(session, cluster).warnings)) == (theirs + 1, warns)
 
 
 def test_without_report_dates_the_day_of_the_import_shows_a_batch(site):

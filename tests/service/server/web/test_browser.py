@@ -59,9 +59,13 @@ def test_operator_goes_from_the_first_page_to_a_rescan(site, console, page):
     expect(page.locator("p[data-zone]:visible")).to_contain_text(f"had {front[other].observed} cases")
 
     page.get_by_label("Note").fill("Called the <b>lab</b>")
-    page.get_by_role("button", name="Acknowledge").click()
+    page.get_by_label("Your name").fill("Zoë")
+    page.get_by_label("Owner").fill("Team North")
+    page.get_by_role("button", name="Acknowledge").dblclick()
     expect(page.locator(".history")).to_contain_text("Called the <b>lab</b>")
-    assert site.sql("SELECT review FROM signals") == [("acknowledged",)]
+    expect(page.get_by_label("Your name")).to_have_value("Zoë")
+    assert site.sql("SELECT review, owner FROM signals") == [("acknowledged", "Team North")]
+    assert site.sql("SELECT count(note) FROM signal_events WHERE actor = 'Zoë'") == [(1,)]
 
     page.get_by_label("Method").select_option("circular")
     page.get_by_label("Most regions").fill("1")
@@ -71,6 +75,7 @@ def test_operator_goes_from_the_first_page_to_a_rescan(site, console, page):
     expect(page.locator(".findings").first).to_contain_text("Region B2 had 40 cases", timeout=30_000)
 
     page.get_by_role("link", name="Open the report").click()
+    expect(page.locator("header")).to_contain_text("run 1, with --method circular in place of pareto")
     page.locator(".overview path[data-tip^='B3']").hover()
     # 448 cases over 36 equal squares.
     expect(page.locator(".tip")).to_have_text("B3: 36 cases, 12.4 expected")
@@ -178,6 +183,26 @@ def test_every_page_fits_a_phone_and_passes_the_checks_of_accessibility(console,
             assert inaccessible(page) == []
         page.set_viewport_size({"width": 1280, "height": 800})
         assert inaccessible(page) == [], path
+
+
+def test_a_phone_shows_the_first_signal_at_once_and_breaks_no_word(site, console, page):
+    site.cli("signals", "acknowledge", 1)
+    for number in range(4):
+        site.add_job(f"late-{number}", schedule="0 6 * * *")
+    site.now += timedelta(3)
+    page.set_viewport_size({"width": 375, "height": 667})
+    page.goto(console)
+    expect(page.locator("tr[data-signal='1']")).to_be_in_viewport(ratio=1)
+    broken = """main => {
+      const walker = document.createTreeWalker(main, NodeFilter.SHOW_TEXT), found = [], range = new Range();
+      while (walker.nextNode()) for (const word of walker.currentNode.data.matchAll(/\\w+/g)) {
+        range.setStart(walker.currentNode, word.index);
+        range.setEnd(walker.currentNode, word.index + word[0].length);
+        if (range.getClientRects().length > 1) found.push(word[0]);
+      }
+      return found;
+    }"""
+    assert page.locator("main").evaluate(broken) == []
 
 
 def test_map_pans_and_zooms_by_keyboard_and_mouse_and_names_its_places(console, page):

@@ -25,13 +25,14 @@ def test_first_page_tells_new_from_growing_and_keeps_ended_signals_apart(site, n
     night({"B2": 110, "E5": 60})
     text = console.page("/").text
     assert "2 signals to review" in text
-    assert "1 new 1 growing 0 unchanged 0 in trouble" in text
+    assert "1 new 1 growing 0 unchanged 1 not fresh" in text
     # 510 cases over 36 equal squares.
     assert "flu: Region E5 2 March 2026, job nightly. 60 cases 14.2 expected new" in text
     assert "flu: Region B2 2 March 2026, job nightly. 110 cases 14.2 expected growing" in text
     assert "Region F1" not in text
     assert (
-        "Region F1 1 March 2026, job nightly. 60 cases 12.8 expected ended" in console.page("/signals").text
+        "Region F1 1 March 2026, job nightly. The scan no longer finds it. 60 cases 12.8 expected ended"
+        in console.page("/signals").text
     )
 
 

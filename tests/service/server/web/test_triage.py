@@ -1,5 +1,7 @@
 """Today, a signal's owner and outcome, and the pages of jobs and streams."""
 
+import csv
+import re
 from dataclasses import replace
 from datetime import date, timedelta
 
@@ -7,6 +9,7 @@ import pytest
 
 from paretoscan_service.store.access.tokens import create_token
 from tests.harness import table
+from tests.pages import Page
 from tests.service.server.web.console import Console
 
 
@@ -45,6 +48,13 @@ def test_today_ranks_what_nobody_has_seen_first_and_filters_by_its_address(site,
     ]
     assert "0 signals match" in console.page("/?area=nowhere").text
     assert 'no state "late"' in console.page("/?state=late", 400).text
+    assert re.findall(r"(\d) ?flu: Region", console.page("/").text) == ["4", "2", "3", "1"]
+    (row,) = csv.DictReader(console.http.get("/?owner=Team North&format=csv").text.splitlines())
+    wanted = {"signal": "2", "place": "Region F1", "cases": "70", "owner": "Team North", "to": "2026-03-02"}
+    assert row.items() >= wanted.items()
+    site.client.add_map("other", site.folder / "grid.geojson", id_field="id")
+    site.client.add_stream("mumps", map="other", period="day")
+    assert console.form("/?map=other&state=new")["map"] == "other"
     coloured = {
         path["data-signals"]: path["class"]
         for path in console.page("/").all("path")
@@ -83,6 +93,56 @@ def test_today_says_that_all_ran_on_fresh_counts_only_when_they_did(site, consol
     site.tick(days=1)
     text = console.page("/").text
     assert "not an all-clear 0 of 2 jobs ran on fresh counts; 1 with a warning about the counts" in text
+    assert "1 in trouble The latest run of one had doubtful counts. The counts end on 2026-03-02" in text
+
+
+def test_any_button_saves_every_field_once_and_a_refusal_keeps_them(site, opened, console):
+    typed = {"note": "Rang the lab", "actor": "Bo", "owner": "Ann"}
+    page = console.send("/signals/1", "/signals/1", 400, response="closed", **typed)
+    assert "Rang the lab" in page.text
+    assert {"Bo", "Ann"} <= {field.get("value") for field in page.all("input")}
+    assert site.sql("SELECT owner FROM signals") == [(None,)]
+
+    form = console.form("/signals/1") | typed | {"outcome": "outbreak", "response": "annotated"}
+    assert [console.http.post("/signals/1", data=form).status_code for _ in range(2)] == [303, 303]
+    assert site.sql("SELECT kind, note FROM signal_events WHERE actor = 'Bo' ORDER BY id") == [
+        ("assigned", None),
+        ("closed", None),
+        ("annotated", "Rang the lab"),
+    ]
+    untouched = console.form("/signals/1") | {"owner": "Ann", "outcome": "outbreak", "note": "Again"}
+    site.cli("signals", "assign", 1, "Cy")
+    console.http.post("/signals/1", data=untouched | {"response": "excluded"})
+    assert site.sql("SELECT owner FROM signals") == [("Cy",)]
+    assert site.sql("SELECT note FROM signal_events ORDER BY id DESC LIMIT 1") == [("Again",)]
+
+
+def test_a_stale_page_cannot_review_growth_that_it_did_not_show(site, opened, night, console):
+    form = console.form("/signals/1")
+    night({"B2": 160})
+    for button in ("acknowledged", "dismissed", "closed"):
+        typed = {"response": button, "note": f"It is {button}", "outcome": "nothing_found"}
+        text = Page(console.http.post("/signals/1", data=form | typed, follow_redirects=True).text).text
+        assert ("has grown since you opened its page" in text, f"It is {button}" in text) == (True, True)
+        assert site.sql("SELECT review FROM signals") == [("pending",)]
+    console.send("/signals/1", "/signals/1", response="acknowledged")
+    assert site.sql("SELECT review FROM signals") == [("acknowledged",)]
+
+
+def test_a_run_names_the_rule_that_failed_and_counts_recurrence_in_new_periods(site, console):
+    site.add_grid("week")
+    site.add_job(window=4, time="prospective", history=0, min_score=0.1, schedule="0 6 * * *")
+    site.deliver(table(["2026-02-02", "2026-02-09", "2026-02-16"], 10))
+    site.deliver(table("2026-02-23", 10, B2=16))
+    (cluster, *_) = site.scan(update_signals=True).clusters
+    assert cluster.score > 0.1
+    assert cluster.recurrence_days == pytest.approx(7 / cluster.p_value)
+    for text in (site.cli("runs", "show", 1).out, console.page("/runs/1").text):
+        assert "falls short: its p-value is above 0.2." in text
+    site.scan(min_cases=3)
+    said = "run 1 on the counts to 1 March 2026, with --min-cases 3 in place of 2."
+    assert console.page("/runs").text.count("Rescan") == console.page("/runs").text.count(said) == 1
+    assert said in console.page("/runs/2/report").text
 
 
 def test_closed_signal_leaves_today_and_comes_back_if_it_grows(site, opened, night, console):

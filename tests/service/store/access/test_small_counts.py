@@ -50,7 +50,7 @@ def pages(guarded, role, name, signal):
         for path in (f"/?job={name}", f"/signals/{signal}", f"/jobs/{name}", f"/streams/{name}")
     ]
     text = str([(page.text, [path["d"] for path in page.all("path")]) for page in read])
-    return re.sub(r"alpha|omega|([Rr]un|[Ss]ignal) \d+", "", text)
+    return re.sub(r"alpha|omega|([Rr]un|[Ss]ignal| km|CurveState) \d+", "", text)
 
 
 @pytest.mark.parametrize(
@@ -87,7 +87,7 @@ def test_viewer_cannot_tell_small_counts_apart(site, guarded, loopback, first, s
     send_due(site.database, site.now, hide_under=5)
     opening = f"{observed} cases where" if observed else "Fewer than 5 cases: "
     assert [alert["message"][: len(opening)] for alert in loopback.alerts] == [opening] * 2
-    assert ("Relative risk" in loopback.alerts[0]["message"]) == bool(observed)
+    assert ("times the expected" in loopback.alerts[0]["message"]) == bool(observed)
 
 
 @pytest.mark.parametrize(
@@ -221,6 +221,7 @@ def test_neither_a_least_number_of_cases_nor_a_batch_narrows_a_hidden_count(site
     least = {"min_signal_cases": 4, "min_cases": 3, "max_regions": 1, "threshold": 0.5}
     site.add_job(**least)
     site.scan(update_signals=True)
+    site.client.run_job("nightly", min_cases=2)
 
     def told(role):
         client, console = guarded[role], Console(guarded.runtime)
@@ -231,7 +232,7 @@ def test_neither_a_least_number_of_cases_nor_a_batch_narrows_a_hidden_count(site
         text = " ".join([*map(str, answers), *read])
         return [
             bool(re.search(words, text))
-            for words in (r"signal.cases\W*4", r"min.cases\W*3", "least 4", "one sender")
+            for words in (r"signal.cases\W*4", r"min.cases\W*3|in place of 3", "least 4", "one sender")
         ]
 
     assert (told("operator"), told("viewer")) == ([True] * 4, [False] * 4)

@@ -73,8 +73,8 @@ class Layout:
         return sorted(regions, key=lambda region: (-self.people.get(region, 0), region))
 
     def spot(self, regions: list[str]) -> tuple[float, float] | None:
-        """A point of the figure that lies in the most populous of some regions."""
-        for region in self.by_size(regions):
+        """A point of the figure that lies in the first of some regions that is drawn."""
+        for region in regions:
             for panel in self.atlas.whole:
                 if region in panel.shapes:
                     return _inside(panel, region)

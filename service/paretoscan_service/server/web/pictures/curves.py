@@ -7,10 +7,9 @@ from datetime import date
 from flask import render_template
 from markupsafe import Markup
 
-from paretoscan.results.figures import axes
+from paretoscan.results.figures import axes, charts
 from paretoscan.results.figures.heights import heights_of, rate_text
 from paretoscan.results.figures.wording import span
-from paretoscan.results.records import Cluster
 from paretoscan.terms.errors import counted
 from paretoscan_service.feeds.curves import Period
 
@@ -18,15 +17,19 @@ _TOP, _BOTTOM = 16, 166
 _MOST_HOVERS, _MOST_TICKS, _SPARK_PERIODS = 400, 5, 16
 _SPARKLINE = Markup(
     '<svg class="spark" viewBox="0 -100 {} 100" preserveAspectRatio="none" role="img" aria-label="{}">'
-    '<path d="{}"/><path class="marked" d="{}"/><path class="expected" d="M{}"/></svg>'
+    '<path class="excluded" d="{}"/><path d="{}"/><path class="marked" d="{}"/>'
+    '<path class="expected" d="M{}"/></svg>'
 )
 
 
 def curve(
-    periods: Sequence[Period], marked: tuple[date, date] | None = None, lacking: Sequence[int] = ()
+    periods: Sequence[Period],
+    marked: tuple[date, date] | None = None,
+    lacking: Sequence[int] = (),
+    excluded: Sequence[int] = (),
 ) -> Markup:
-    """The periods that touch `marked` stand out. `lacking` counts each one's regions without a report."""
-    lacking = lacking or [0] * len(periods)
+    """The periods that touch `marked` stand out. The lists count their unreported and excluded regions."""
+    lacking, excluded = (counts or [0] * len(periods) for counts in (lacking, excluded))
     drawn = heights_of([period.record for period in periods])
     y = axes.linear(drawn.title, drawn.most, _BOTTOM, _TOP, drawn.least_step)
     heights = [100 * height / y.high for height in drawn.observed]
@@ -37,7 +40,8 @@ def curve(
         f"{span(first, last)}: {'no delivery' if cases is None else counted(cases, 'case')}"
         + rate_text(cases or 0, denominator)
         + (f"; {counted(silent, 'region')} not reported" if silent and cases is not None else "")
-        for (first, last, cases, denominator), silent in zip(periods, lacking, strict=True)
+        + (f"; {counted(out, 'region')} excluded from scans" if out else "")
+        for (first, last, cases, denominator), silent, out in zip(periods, lacking, excluded, strict=True)
         if len(periods) <= _MOST_HOVERS
     ]
     return Markup(
@@ -52,6 +56,7 @@ def curve(
             marked=_bars(heights, sorted(inside)),
             gaps=_bars([100] * len(periods), (at for at, one in enumerate(periods) if one.cases is None)),
             unreported=_bars([100 * bool(silent) for silent in lacking], range(len(periods))),
+            excluded=_bars([100 * bool(out) for out in excluded], range(len(periods))),
             hovers=hovers,
             top=_TOP,
             bottom=_BOTTOM,
@@ -59,20 +64,21 @@ def curve(
     )
 
 
-def sparkline(cluster: Cluster) -> Markup:
+def sparkline(bars: list[charts.Bar]) -> Markup:
     """The latest cases in a cluster's regions, with the line of those expected."""
-    first, last = cluster.start_date or date.min, cluster.end_date or date.max
-    since = sum(count.start_date >= first for count in cluster.series)
-    counts = cluster.series[-max(_SPARK_PERIODS, since + 4) :]
+    bars = charts.recent(bars, _SPARK_PERIODS)
+    counts = [bar.cases for bar in bars]
     if len(counts) < 2:
         return Markup()
     drawn = heights_of(counts)
     most = max(*drawn.observed, *drawn.expected) or 1
     heights = [100 * height / most for height in drawn.observed]
-    inside = [first <= count.start_date <= last for count in counts]
+    inside = [bar.inside for bar in bars]
     return _SPARKLINE.format(
         len(counts),
-        "Latest cases: " + ", ".join(str(count.observed) for count in counts[-6:]),
+        "Latest cases: "
+        + ", ".join("excluded" if bar.blank else str(bar.cases.observed) for bar in bars[-6:]),
+        _bars([100 * (bar.shade == "excluded") for bar in bars], range(len(bars))),
         _bars(heights, (at for at, holds in enumerate(inside) if not holds)),
         _bars(heights, (at for at, holds in enumerate(inside) if holds)),
         " ".join(f"{at + 0.5} {-100 * height / most:.0f}" for at, height in enumerate(drawn.expected)),

@@ -19,10 +19,11 @@ class Mark(NamedTuple):
 
     signal: int
     regions: Sequence[str]
+    """The first has its pin and is named."""
     tone: str
     """The style sheet's class for its colour."""
     number: int | None = None
-    """Its place in the table beside the map. Without one, a ring points it out."""
+    """What its pin says. Without it, a ring points it out."""
 
 
 def whole_map(content: MapContent, marks: Sequence[Mark], label: str) -> Markup:
@@ -33,11 +34,11 @@ def whole_map(content: MapContent, marks: Sequence[Mark], label: str) -> Markup:
     for mark in marks:
         for region in mark.regions:
             holders.setdefault(region, []).append(mark)
-    panels = []
+    panels, firsts = [], {region for mark in marks for region in mark.regions[:1]}
     for panel in layout.atlas.whole:
         regions = [
             _region(region, panel.paths[region], layout.names, holders.get(region, []))
-            for region in layout.by_size(panel.paths)
+            for region in sorted(layout.by_size(panel.paths), key=lambda region: region not in firsts)
         ]
         box: dict[str, Any] = {name: round(getattr(panel, name), 1) for name in ("x", "y", "width", "height")}
         bar = None if layout.world else panel.scale_bar

@@ -18,8 +18,10 @@ if (watched) watch();
 // A note and an outcome are optional, except for the buttons that need them.
 for (const button of document.querySelectorAll("#respond button")) {
   button.addEventListener("click", () => {
-    button.form.note.required = button.value === "annotated";
-    button.form.outcome.required = button.value === "closed";
+    const { note, owner, outcome, shown_owner, shown_outcome } = button.form;
+    const untouched = owner.value === shown_owner.value && outcome.value === shown_outcome.value;
+    note.required = button.value === "annotated" && untouched;
+    outcome.required = button.value === "closed";
   });
 }
 document.querySelector("#owner[list]")?.addEventListener("keydown", (event) => {

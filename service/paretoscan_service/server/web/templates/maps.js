@@ -88,6 +88,11 @@ const makeMovable = (svg) => {
       const meets = (one) => Math.abs(one.x - x) < one.wide + spot.wide && Math.abs(one.y - y) < one.tall + spot.tall;
       return shows && !taken.some(meets) && taken.push(spot);
     };
+    for (const mark of svg.querySelectorAll(".cases, .badge")) {
+      const { left, top, width: size } = mark.getBoundingClientRect();
+      const middle = { x: view.left + (left - box.left + size / 2) * unit, y: view.top + (top - box.top + size / 2) * unit };
+      if (size) taken.push({ ...middle, wide: (size / 2) * unit, tall: (size / 2) * unit });
+    }
     for (const pin of pins) {
       const [x, y] = pin.dataset.at.split(" ").map(Number);
       const nudge = (pins.length > 30 ? NUDGES.slice(0, 1) : NUDGES).find(([a, b]) => claim(x + a * unit, y + b * unit, 9, 9));
@@ -100,7 +105,7 @@ const makeMovable = (svg) => {
       // One name finds a signal. Its others wait until there is room, so as not to cover it.
       if (place.chief && !place.leads && place.area < 12 * half * unit ** 2) continue;
       const fits = place.chief ? (shift) => claim(place.x, place.y + shift * unit, half + 2, 7) : () => claim(place.x, place.y, half + 8, 13);
-      const shift = (place.leads && pins.length ? [0, 20, -20] : [0]).find(fits);
+      const shift = (place.leads ? [0, 20, -20, 32, -32] : [0]).find(fits);
       if (shift === undefined) continue;
       const text = drawn("text", { x: place.x, y: place.y + (shift + 4) * unit, class: place.chief ? "chief" : "" });
       texts.push(Object.assign(text, { textContent: place.name }));
