@@ -77,6 +77,7 @@ def list_signals(stream, outcome):
 
 def main(options):
     job = {"signals_per_year": options.rate} | ({"model": options.model} if options.model else {})
+    job |= {"scattered": True} if options.scattered else {}
     rows, investigated = [], []
     for stream in options.streams:
         nulls = MemoryStore()
@@ -116,6 +117,7 @@ if __name__ == "__main__":
     parser.add_argument("streams", nargs="*", default=STREAMS)
     parser.add_argument("--rate", type=float, default=4, help="Over 4, all episodes count, not the largest.")
     parser.add_argument("--model")
+    parser.add_argument("--scattered", action="store_true")
     parser.add_argument("--misses", action="store_true")
     parser.add_argument("--signals", action="store_true")
     main(parser.parse_args())

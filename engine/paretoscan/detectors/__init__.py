@@ -2,6 +2,7 @@
 
 from paretoscan.detectors.case_rules import CaseRules
 from paretoscan.detectors.interface import Detector
+from paretoscan.detectors.scattered import Scattered
 from paretoscan.detectors.scene import Scene
 from paretoscan.detectors.subgroups import Subgroups
 from paretoscan.detectors.whole_map.recent_level import RecentLevel
@@ -13,6 +14,7 @@ DETECTORS: tuple[type[Detector], ...] = (
     RecentLevel,
     Seasons,
     Subgroups,
+    Scattered,
     CaseRules,
 )
 """In the order in which they look. Each is told what those before it found."""

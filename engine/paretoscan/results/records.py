@@ -20,7 +20,7 @@ CORE_MEMBERSHIP = 0.8
 _LEAST_LACKING = 1 / 30
 """One region of a cluster is worth showing, but on a whole map some region nearly always lacks a report."""
 _EVIDENCE = {
-    *("detector", "score", "p_value", "p_value_fitted", "recurrence_days"),
+    *("detector", "scattered", "score", "p_value", "p_value_fitted", "recurrence_days"),
     *("historical_p_value", "historical_recurrence_days"),
 }
 
@@ -152,7 +152,7 @@ class Cluster(Zone):
     """The regions that are reported for a zone. Counts and LLR are theirs, and p-values are the zone's."""
 
     detector: str = "zones"
-    """What found it: `zones`, `lone-region`, `whole-map`, `subgroups` or `rule`."""
+    """What found it: `zones`, `lone-region`, `whole-map`, `subgroups`, `scattered` or `rule`."""
     rule: str | None = None
     """The rule that it met, such as "2 cases in 14 days". That makes it significant, whatever its p-value."""
     subgroup: dict[str, list[str]] = {}
@@ -169,6 +169,8 @@ class Cluster(Zone):
     """Its strength, on a scale that stays the same from one scan of a stream to the next."""
     whole_map: bool = False
     """True for a change in the map's total, as opposed to a cluster within the map."""
+    scattered: bool = False
+    """True if its regions were chosen wherever they lie. It has no border, and some are in it by chance."""
     watch: bool = False
     """True if it is not significant, but past its job's lower threshold. It is listed and alerts nobody."""
     shortfall: str | None = None

@@ -128,6 +128,8 @@ def _signal_lines(facts: SignalNews) -> Iterator[str]:
         place += f", and less surely {places(set(cluster.fringe), _NAMED // 2)}" if cluster.fringe else ""
     disease = facts.disease + among(cluster.subgroup)
     yield f"{_tally(cluster)}: {disease} {place},{wording.when(cluster.start_date, cluster.end_date)}."
+    if cluster.scattered:
+        yield "The regions are scattered, and some will be among them by chance."
     if cluster.rule:
         yield wording.rule_met(cluster)
     if facts.other_regions:

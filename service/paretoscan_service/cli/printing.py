@@ -225,6 +225,7 @@ def _remarks(result: Result, names: dict[str, str]) -> list[str]:
     remarks += [
         f'Cluster {at} met the rule "{one.rule}".' for at, one in enumerate(result.clusters, 1) if one.rule
     ]
+    remarks += [f"Cluster {at} is scattered." for at, one in enumerate(result.clusters, 1) if one.scattered]
     remarks += [
         f"The whole map had {counted(whole.observed, 'case')}{when(whole.start_date, whole.end_date)}, "
         f"where its recent level gave {amount(whole.expected)}. That is a significant change."

@@ -291,6 +291,7 @@ class Zone(_message.Message):
     LATEST_OBSERVED_FIELD_NUMBER: _builtins.int
     LATEST_EXPECTED_FIELD_NUMBER: _builtins.int
     RULE_FIELD_NUMBER: _builtins.int
+    SCATTERED_FIELD_NUMBER: _builtins.int
     SIGNIFICANT_FIELD_NUMBER: _builtins.int
     SHORTFALL_FIELD_NUMBER: _builtins.int
     CORE_FIELD_NUMBER: _builtins.int
@@ -344,6 +345,8 @@ class Zone(_message.Message):
     """What was usual for that period."""
     rule: _builtins.str
     """For a cluster: the rule that it met, which makes it significant whatever its p-value."""
+    scattered: _builtins.bool
+    """For a cluster: true if its regions were chosen wherever they lie, so that it has no border."""
     significant: _builtins.bool
     """By the criterion of its result, which for a run is its job's."""
     shortfall: _builtins.str
@@ -429,6 +432,7 @@ class Zone(_message.Message):
         latest_observed: _builtins.int | None = ...,
         latest_expected: _builtins.float | None = ...,
         rule: _builtins.str | None = ...,
+        scattered: _builtins.bool = ...,
         significant: _builtins.bool = ...,
         shortfall: _builtins.str | None = ...,
         core: _abc.Iterable[_builtins.str] | None = ...,
@@ -443,7 +447,7 @@ class Zone(_message.Message):
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_attainment_p_value", b"_attainment_p_value", "_end_date", b"_end_date", "_expected", b"_expected", "_gini", b"_gini", "_historical_p_value", b"_historical_p_value", "_historical_recurrence_days", b"_historical_recurrence_days", "_latest_expected", b"_latest_expected", "_latest_observed", b"_latest_observed", "_llr", b"_llr", "_observed", b"_observed", "_p_value", b"_p_value", "_recurrence_days", b"_recurrence_days", "_regularity", b"_regularity", "_relative_risk", b"_relative_risk", "_rule", b"_rule", "_score", b"_score", "_season", b"_season", "_shortfall", b"_shortfall", "_start_date", b"_start_date", "attainment_p_value", b"attainment_p_value", "end_date", b"end_date", "expected", b"expected", "gini", b"gini", "historical_p_value", b"historical_p_value", "historical_recurrence_days", b"historical_recurrence_days", "latest_expected", b"latest_expected", "latest_observed", b"latest_observed", "llr", b"llr", "objectives", b"objectives", "observed", b"observed", "p_value", b"p_value", "recurrence_days", b"recurrence_days", "regularity", b"regularity", "relative_risk", b"relative_risk", "rule", b"rule", "score", b"score", "season", b"season", "shortfall", b"shortfall", "start_date", b"start_date", "tested", b"tested"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_attainment_p_value", b"_attainment_p_value", "_end_date", b"_end_date", "_expected", b"_expected", "_gini", b"_gini", "_historical_p_value", b"_historical_p_value", "_historical_recurrence_days", b"_historical_recurrence_days", "_latest_expected", b"_latest_expected", "_latest_observed", b"_latest_observed", "_llr", b"_llr", "_observed", b"_observed", "_p_value", b"_p_value", "_recurrence_days", b"_recurrence_days", "_regularity", b"_regularity", "_relative_risk", b"_relative_risk", "_rule", b"_rule", "_score", b"_score", "_season", b"_season", "_shortfall", b"_shortfall", "_start_date", b"_start_date", "above", b"above", "attainment_p_value", b"attainment_p_value", "core", b"core", "detector", b"detector", "end_date", b"end_date", "expected", b"expected", "gini", b"gini", "historical_p_value", b"historical_p_value", "historical_recurrence_days", b"historical_recurrence_days", "inner", b"inner", "latest_expected", b"latest_expected", "latest_observed", b"latest_observed", "llr", b"llr", "membership", b"membership", "nodes", b"nodes", "objectives", b"objectives", "observed", b"observed", "p_value", b"p_value", "p_value_fitted", b"p_value_fitted", "parts", b"parts", "plain_shape", b"plain_shape", "recurrence_days", b"recurrence_days", "region_counts", b"region_counts", "regions", b"regions", "regularity", b"regularity", "relative_risk", b"relative_risk", "rule", b"rule", "score", b"score", "season", b"season", "series", b"series", "shortfall", b"shortfall", "significant", b"significant", "start_date", b"start_date", "subgroup", b"subgroup", "tested", b"tested", "watch", b"watch", "whole_map", b"whole_map"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_attainment_p_value", b"_attainment_p_value", "_end_date", b"_end_date", "_expected", b"_expected", "_gini", b"_gini", "_historical_p_value", b"_historical_p_value", "_historical_recurrence_days", b"_historical_recurrence_days", "_latest_expected", b"_latest_expected", "_latest_observed", b"_latest_observed", "_llr", b"_llr", "_observed", b"_observed", "_p_value", b"_p_value", "_recurrence_days", b"_recurrence_days", "_regularity", b"_regularity", "_relative_risk", b"_relative_risk", "_rule", b"_rule", "_score", b"_score", "_season", b"_season", "_shortfall", b"_shortfall", "_start_date", b"_start_date", "above", b"above", "attainment_p_value", b"attainment_p_value", "core", b"core", "detector", b"detector", "end_date", b"end_date", "expected", b"expected", "gini", b"gini", "historical_p_value", b"historical_p_value", "historical_recurrence_days", b"historical_recurrence_days", "inner", b"inner", "latest_expected", b"latest_expected", "latest_observed", b"latest_observed", "llr", b"llr", "membership", b"membership", "nodes", b"nodes", "objectives", b"objectives", "observed", b"observed", "p_value", b"p_value", "p_value_fitted", b"p_value_fitted", "parts", b"parts", "plain_shape", b"plain_shape", "recurrence_days", b"recurrence_days", "region_counts", b"region_counts", "regions", b"regions", "regularity", b"regularity", "relative_risk", b"relative_risk", "rule", b"rule", "scattered", b"scattered", "score", b"score", "season", b"season", "series", b"series", "shortfall", b"shortfall", "significant", b"significant", "start_date", b"start_date", "subgroup", b"subgroup", "tested", b"tested", "watch", b"watch", "whole_map", b"whole_map"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__attainment_p_value: _TypeAlias = _typing.Literal["attainment_p_value"]  # noqa: Y015
     _WhichOneofArgType__attainment_p_value: _TypeAlias = _typing.Literal["_attainment_p_value", b"_attainment_p_value"]  # noqa: Y015

@@ -63,5 +63,7 @@ def test_each_disease_alerts_once_for_each_case_that_meets_its_rule_however_late
         (2, 1, "any case"),
         (3, 2, "2 cases in 14 days"),
     ]
+    replayed = site.cli("jobs", "backtest", "nightly.mumps", "--from", days[55], "--format", "json").json
+    assert [signal["cluster"]["rule"] for signal in replayed["signals"]][:1] == ["2 cases in 14 days"]
     refused = site.cli("jobs", "update", "nightly", "--exception", "mumps:rule=2 cases in 1 month", status=2)
     assert "counted by the day" in refused.err

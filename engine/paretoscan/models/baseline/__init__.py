@@ -28,6 +28,7 @@ _JUDGED_AT_ONCE: dict[Period, int] = {"day": 14, "week": 2, "month": 1, "year": 
 class Baseline(Forecast):
     keeps_baseline = True
     takes_denominators = True
+    options = (*Forecast.options, "scattered")
 
     def objection(self) -> str | None:
         settings = self.settings

@@ -5,7 +5,7 @@
 """
 
 from collections.abc import Collection
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, ClassVar
 
 from paretoscan.models.forecast.paces import PACES
 from paretoscan.models.interface import Model
@@ -22,7 +22,13 @@ _MAX_REGIONS = 30
 
 
 class Forecast(Model):
-    options = ("adjust_weekday", "break_date", "exclude_baseline", "subgroups", "tree")
+    options: ClassVar[tuple[str, ...]] = (
+        "adjust_weekday",
+        "break_date",
+        "exclude_baseline",
+        "subgroups",
+        "tree",
+    )
     implies = {"time": "prospective"}  # noqa: RUF012
     knows_people_at_risk = False
     learns = True

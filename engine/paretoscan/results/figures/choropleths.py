@@ -78,6 +78,7 @@ class Choropleths:
             (*_middle(panel, one), radii[one], f"{cases[one]:,}")
             for one in sorted(radii, key=cases.__getitem__)
         ]
+        layers["dots"] = [] if radii else layers["dots"]
         layers["labels"] = self._labels(panel, cluster, radii)
         return _figure(f"Close-up of {self.words.where(cluster)}", [layers], RATIOS, [_CASES] * bool(radii))
 
@@ -161,11 +162,15 @@ class Choropleths:
         fills: dict[str, list[tuple[str, str]]] = {}
         for region, outline in panel.paths.items():
             fills.setdefault(shade(region), []).append((outline, hover(region)))
-        outlines = [(path(panel.outline(zone.regions)), significant(zone)) for zone in outlined]
+        outlines = [
+            (path(panel.outline(zone.regions)), significant(zone)) for zone in outlined if not zone.scattered
+        ]
+        apart = panel.of(region for zone in outlined if zone.scattered for region in zone.regions)
         fringe = [region for cluster in outlined if significant(cluster) for region in fringe_of(cluster)]
         return {
             "panel": panel,
             "fills": fills,
+            "dots": shapely.get_coordinates(shapely.point_on_surface(apart)).round(1).tolist(),
             "outlines": [line for line in outlines if line[0]],
             "fringe": _hatching(panel.outline(fringe)) if fringe else "",
         }
@@ -213,7 +218,8 @@ def _figure(label: str, panels: list[dict[str, Any]], ramp: Ramp, keys: Sequence
 
 
 def _outline_keys(clusters: Sequence[Cluster]) -> list[Key]:
-    keys = []
+    keys = [Key("in a scattered cluster", COLOURS["ink"], "dot")] * any(one.scattered for one in clusters)
+    clusters = [cluster for cluster in clusters if not cluster.scattered]
     if any(map(significant, clusters)):
         keys.append(Key("significant cluster", COLOURS["ink"], "line"))
     if not all(map(significant, clusters)):

@@ -208,6 +208,9 @@ class ScanOptions(OptionGroups):
         None, "Earlier periods among which a prospective scan is ranked. By default three years.",
         ge=0, le=10_000, in_null_key=False, in_history_key=False,
     )
+    scattered: bool = setting(
+        False, "Also look for regions that rise together without touching.", in_null_key=False, per_model=True
+    )
     rule: tuple[str, ...] = setting(
         (), 'Signal whenever one region, or two that touch, meets it: "2 cases in 14 days" or "any case".',
         in_null_key=False, in_history_key=False,

@@ -57,7 +57,7 @@ def signal(number: int, error: str = "") -> str:
         content, whole = load_content(session, run.scanned_map), found.cluster.whole_map
         report = reports.report_of(session, run, g.caller.hide_under)
         regions, _ = report.words.in_order(report.result.followed[found.cluster.rank - 1])
-        mark = maps.Mark(found.id, regions, "new")
+        mark = maps.Mark(found.id, regions, "new", scattered=found.cluster.scattered)
         wholes = select(Signal).join(Signal.cluster).where(Signal.job == job.name, Cluster.whole_map)
         return render_template(
             "signal.html",
@@ -110,13 +110,16 @@ def _curve(session: Session, job: Job, run: Run, signal: Signal) -> Markup:
     return curve(periods, dates, lacking, excluded) if len(periods) > 1 else Markup()
 
 
-def _steps(session: Session, events: list[SignalEvent]) -> tuple[list[tuple[str, list[str]]], list[str]]:
+def _steps(
+    session: Session, events: list[SignalEvent]
+) -> tuple[list[tuple[str, list[str], bool]], list[str]]:
     """The latest runs that found the signal, each with a caption, and its regions just before them."""
     seen = [event.cluster for event in events if event.cluster][-_MOST_FRAMES - 1 :]
     steps = []
     for cluster in seen[-_MOST_FRAMES:]:
         scanned = session.get_one(Run, cluster.run_id).end_date or cluster.end_date
-        steps.append((f"To {day(scanned)}: {counted(len(cluster.regions), 'region')}", cluster.regions))
+        caption = f"To {day(scanned)}: {counted(len(cluster.regions), 'region')}"
+        steps.append((caption, cluster.regions, cluster.scattered))
     return steps, seen[0].regions if len(seen) > _MOST_FRAMES else []
 
 

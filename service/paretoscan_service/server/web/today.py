@@ -153,7 +153,7 @@ def _map(
         )
     maps.setdefault(name, 0)
     marks = [
-        Mark(row.signal.id, list(row.regions), row.tone, row.signal.id)
+        Mark(row.signal.id, list(row.regions), row.tone, row.signal.id, row.cluster.scattered)
         for row, home in zip(rows, homes, strict=True)
         if home == name and row.signal
     ]

@@ -15,6 +15,7 @@ OF_THE_WHOLE = {
     *(
         "detector",
         "rule",
+        "scattered",
         "subgroup",
         "above",
         "start_date",

@@ -190,6 +190,7 @@ class Cluster(Shaped, Base):
     """By its run's rules."""
     detector: Mapped[str] = mapped_column(server_default="zones")
     rule: Mapped[str | None]
+    scattered: Mapped[bool] = mapped_column(server_default="false")
     subgroup: Mapped[dict[str, Any]] = mapped_column(server_default="{}")
     regions: Mapped[list[str]]
     core: Mapped[list[str]]

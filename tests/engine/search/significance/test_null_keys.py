@@ -55,6 +55,7 @@ CHANGES = {
     "interval_days": 7,
     "history": 0,
     "rule": "any case",
+    "scattered": ({"model": "baseline"}, True),
     "adjust": [],
     "adjust_weekday": ({"model": "permutation"}, True),
     "adjust_trend": True,

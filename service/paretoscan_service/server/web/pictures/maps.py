@@ -24,6 +24,7 @@ class Mark(NamedTuple):
     """The style sheet's class for its colour."""
     number: int | None = None
     """What its pin says. Without it, a ring points it out."""
+    scattered: bool = False
 
 
 def whole_map(content: MapContent, marks: Sequence[Mark], label: str) -> Markup:
@@ -42,9 +43,8 @@ def whole_map(content: MapContent, marks: Sequence[Mark], label: str) -> Markup:
         ]
         box: dict[str, Any] = {name: round(getattr(panel, name), 1) for name in ("x", "y", "width", "height")}
         bar = None if layout.world else panel.scale_bar
-        box["borders"] = [(mark.tone, path(panel.outline(mark.regions))) for mark in marks[:_MOST_BORDERS]][
-            ::-1
-        ]
+        bordered = [mark for mark in marks[:_MOST_BORDERS] if not mark.scattered]
+        box["borders"] = [(mark.tone, path(panel.outline(mark.regions))) for mark in reversed(bordered)]
         panels.append({**box, "regions": regions, "framed": panel.framed, "bar": bar})
     spots = [(mark._asdict(), layout.spot(list(mark.regions))) for mark in marks]
     return Markup(
@@ -69,15 +69,15 @@ def _region(region: str, outline: str, names: Mapping[str, str], marks: list[Mar
 
 
 def run_to_run(
-    content: MapContent, steps: Sequence[tuple[str, Sequence[str]]], before: Sequence[str]
+    content: MapContent, steps: Sequence[tuple[str, Sequence[str], bool]], before: Sequence[str]
 ) -> Markup:
-    """One small map for each caption and its regions, all of the same ground. `before` preceded the first."""
+    """One small map for each caption, its regions and whether they are scattered. `before` came first."""
     layout = layout_of(content)
-    ground = {region for _, regions in steps for region in regions}.union(before) & layout.names.keys()
+    ground = {region for _, regions, _ in steps for region in regions}.union(before) & layout.names.keys()
     if not ground:
         return Markup()
     panel, frames, earlier = layout.atlas.close_up(ground, _FRAME_WIDTH, _FRAME_HEIGHT), [], set(before)
-    for caption, regions in steps:
+    for caption, regions, scattered in steps:
         now = set(regions)
         changes = {"kept": now & earlier, "joined": now - earlier, "left": earlier - now}
         shapes = [
@@ -85,7 +85,8 @@ def run_to_run(
             for change, members in changes.items()
             for region in sorted(members & panel.paths.keys())
         ]
-        frames.append({"caption": caption, "shapes": shapes, "outline": path(panel.outline(regions))})
+        outline = "" if scattered else path(panel.outline(regions))
+        frames.append({"caption": caption, "shapes": shapes, "outline": outline})
         earlier = now
     values = {"width": _FRAME_WIDTH, "height": _FRAME_HEIGHT, "ground": "".join(panel.paths.values())}
     return Markup(render_template("pictures/run_to_run.html", frames=frames, **values))
