@@ -7,6 +7,7 @@ from paretoscan.detectors.scene import Scene
 from paretoscan.detectors.subgroups import Subgroups
 from paretoscan.detectors.whole_map.recent_level import RecentLevel
 from paretoscan.detectors.whole_map.seasons import Seasons
+from paretoscan.detectors.whole_map.typical_site import TypicalSite
 from paretoscan.detectors.zones import Zones
 
 DETECTORS: tuple[type[Detector], ...] = (
@@ -15,6 +16,7 @@ DETECTORS: tuple[type[Detector], ...] = (
     Seasons,
     Subgroups,
     Scattered,
+    TypicalSite,
     CaseRules,
 )
 """In the order in which they look. Each is told what those before it found."""

@@ -78,11 +78,10 @@ def series_of(
         PeriodCount(
             start_date=timeline.calendar.first_day(timeline.first + at),
             observed=seen,
-            expected=due,
             completeness=round(share, 2) if share < 1 else None,
             low=least,
             high=most,
-            **{name: values[at - timeline.length] for name, values in details.items()},
+            **{"expected": due} | {name: values[at - timeline.length] for name, values in details.items()},
         )
         for at, (seen, due, share, least, most) in enumerate(zip(*columns, strict=True), first)
     ]

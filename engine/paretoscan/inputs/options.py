@@ -22,8 +22,8 @@ Kind = Literal["cases", "population", "controls", "expected"]
 Layout = Literal["long", "date-columns", "region-columns", "line-list"]
 DateOrder = Literal["dmy", "mdy", "ymd"]
 Decimal = Literal["point", "comma"]
-Content = Literal["counts", "rates"]
-CONTENT_OPTIONS: dict[Content, str] = {"rates": "denominator_column"}
+Content = Literal["counts", "rates", "measurements"]
+CONTENT_OPTIONS: dict[Content, str] = {"rates": "denominator_column", "measurements": "value_column"}
 
 
 def content_of(options: Mapping[str, Any]) -> Content:
@@ -153,6 +153,10 @@ class TableOptions(Options):
     denominator_column: str | None = Field(
         None, description="Column of what each count is a part of, such as tests or visits."
     )
+    value_column: str | None = Field(
+        None,
+        description="Column of measurements, in place of counts. 0 is not detected, a blank not measured.",
+    )
     strata: Names = Field((), description="Columns to keep as strata, such as age,sex.")
     layout: Layout | None = Field(
         None, description="A column of counts, a column for each date or region, or a row for each case."
@@ -241,6 +245,11 @@ class TableOptions(Options):
             raise ValueError("--first-total needs --cumulative.")
         if self.denominator_column:
             self._check_plain_rows("--denominator-column")
+        if self.value_column:
+            self._check_plain_rows("--value-column")
+            for name in ("count_column", "denominator_column", "blank", "negatives"):
+                if getattr(self, name) is not None:
+                    raise ValueError(f"{flag(name)} is for counts, and cannot go with --value-column.")
         return self
 
     def _check_plain_rows(self, option: str) -> None:

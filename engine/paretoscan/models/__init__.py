@@ -20,8 +20,16 @@ MODELS = {
     "ordinal": "ordered categories",
     "multinomial": "categories",
     "exponential": "survival times",
+    "measurement": "a history of values by site",
 }
 """Each model's name, with what it needs. The module of that name holds its class, such as `Poisson`."""
+
+_MODEL_FOR = {"rates": "baseline", "measurements": "measurement"}
+"""The model that a table implies, if it holds more than counts."""
+
+
+def implied_by(content: str) -> dict[str, str]:
+    return {"model": _MODEL_FOR[content]} if content in _MODEL_FOR else {}
 
 
 def model_class(name: str) -> type[Model]:

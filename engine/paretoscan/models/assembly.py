@@ -54,6 +54,7 @@ def make_study(
     """`without` marks regions whose rows are left out of every table, as a sequential scan asks."""
     settings, used = model.settings, model.tables(baseline)
     warnings: list[str] = []
+    model.check_content(cases.measured is not None)
     timeline = make_timeline(cases, settings, delivered, model.weighs_periods, warnings, model.learns)
     if cases.days is None and timeline is not None:
         _check_undated(baseline, settings.timed)

@@ -31,6 +31,8 @@ class Model(ABC):
     """Whether a signal can be judged, for as long as it lasts, against what was usual before it."""
     takes_denominators: ClassVar[bool] = False
     """Whether it judges rates, where the cases come with denominators."""
+    takes_measurements: ClassVar[bool] = False
+    """If so, it takes nothing else, and what it calls cases is the number of measurements."""
     own_score: ClassVar[bool] = False
     """If so, it scores zones by `Sums` of its own, and not by observed and expected cases."""
     counts_cases: bool = True
@@ -44,6 +46,12 @@ class Model(ABC):
     def objection(self) -> str | None:
         """Why the settings do not suit it, with the cure."""
         return None
+
+    def check_content(self, is_measured: bool) -> None:
+        if is_measured and not self.takes_measurements:
+            raise InputError(f"Measurements need --model measurement, not {self.settings.model}.")
+        if self.takes_measurements and not is_measured:
+            raise InputError(f"--model {self.settings.model} needs measurements. Give --value-column.")
 
     def defaults(self) -> dict[str, Any]:
         """Values for settings that are None. They outrank the method's own."""

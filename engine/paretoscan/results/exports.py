@@ -23,7 +23,9 @@ if TYPE_CHECKING:
 
     from paretoscan.terms.maps import Map
 
-_STATISTICS = [name for name in Zone.model_fields if name not in ("regions", "objectives", "parts", "season")]
+_STATISTICS = [
+    name for name in Zone.model_fields if name not in ("regions", "objectives", "parts", "season", "measured")
+]
 _COLUMNS = [
     "rank",
     "regions",

@@ -65,6 +65,11 @@ class Zone(BaseModel):
     """Its rate over that of the rest of the map. Where the rest has no case, half a case stands in."""
     llr: float
     """The log likelihood ratio, which measures the evidence. `p_value` says whether it is unusual."""
+    measured: bool = False
+    """If so, `observed` is a number of measurements, and `relative_risk` their ratio to the usual level.
+
+    `expected` is then only the one divided by the other.
+    """
     regularity: float | None = None
     """1 for the most regular shape. None for a method that does not weigh shape."""
     objectives: tuple[float, float] | None = None
@@ -118,6 +123,10 @@ class PeriodCount(BaseModel):
     """For a forecast: about 95% of ordinary periods have from `low` to `high` cases."""
     denominator: float | None = None
     """For rates: what the cases are a part of, such as the tests."""
+    value: float | None = None
+    """For measurements: their geometric mean. It is 0 if nothing was detected."""
+    usual: float | None = None
+    """What was usual for those measurements."""
 
 
 class RegionCount(BaseModel):

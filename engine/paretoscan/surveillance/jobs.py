@@ -4,6 +4,7 @@ from datetime import date
 
 from pydantic import Field
 
+from paretoscan.models import model_of
 from paretoscan.models.settings import Settings
 from paretoscan.surveillance.rules import SignalRules
 from paretoscan.terms.errors import InputError, flag
@@ -47,6 +48,8 @@ class JobRules(SignalRules):
                 raise InputError(f"{flag(name)} needs --time prospective.")
         if (self.signals_per_year or self.watch_per_year) and settings.history == 0:
             raise InputError("A rate a year is learned from the stream's past, which --history 0 turns off.")
+        if model_of(settings).takes_measurements and self.min_signal_cases:
+            raise InputError("--min-signal-cases is for counts, not for measurements.")
         if settings.direction != "high" and (self.min_signal_cases or self.require_new_case):
             raise InputError(
                 "--min-signal-cases and --require-new-case are for high rates, not --direction low or both."

@@ -21,7 +21,12 @@ LONGEST_DAYS = 365
 
 def recent_cases(scene: Scene) -> np.ndarray | None:
     """By searched period and region. None unless the model comes to expect a lasting outbreak."""
-    return scene.study.searched_cases if scene.model.learns and not scene.model.keeps_baseline else None
+    model = scene.model
+    return (
+        scene.study.searched_cases
+        if model.learns and model.counts_cases and not model.keeps_baseline
+        else None
+    )
 
 
 def usual_cases(cluster: Cluster, result: Result, recent: np.ndarray | None) -> dict[str, float]:

@@ -5,6 +5,7 @@ from functools import partial
 from typing import Any
 
 from paretoscan.inputs.formats.trees import with_tree
+from paretoscan.models import implied_by
 from paretoscan.models.settings import Settings
 from paretoscan.models.study.tidy import Rows, Tabular, tidy
 from paretoscan.models.study.timeline import Delivered, make_timeline
@@ -52,6 +53,7 @@ def backtest(
     keywords = with_tree(keywords)
     asked = Settings(**{name: keywords.pop(name, None) for name in ("start_date", "end_date")})
     rows = tidy(cases, "cases", area)
+    keywords = keywords if rows.measured is None else implied_by("measurements") | keywords
     calendar, delivered = _extent(rows, keywords, delivered)
     options, given = recommended(calendar.period, options, keywords, report_dates=rows.reported is not None)
     job, settings = JobRules(**options), Settings(**given)

@@ -50,10 +50,12 @@ def pictures_of(session: Session, alert: Alert, hide_under: int) -> list[Picture
     area = load_content(session, session.get_one(Run, cluster.run_id).scanned_map).area
     result = Result.model_validate_json(session.get_one(RunResult, cluster.run_id).result)
     found, words = result.followed[cluster.rank - 1], wording.Wording(result, area, hide_under)
-    cases = {region: count.observed for region, count in words.counts_of(found).items()}
+    cases = {region: count.observed for region, count in words.counts_of(found).items() if not found.measured}
     pictures = [Picture("map.png", "Map of the signal", draw_map(area, words.in_order(found)[0], cases))]
     if hide_under <= 1 and len(bars := charts.recent(charts.bars_of(result, found))) > 1:
-        pictures.append(Picture("curve.png", "Cases over time, against those expected", _curve(bars)))
+        pictures.append(
+            Picture("curve.png", f"{words.plural} over time, against those expected", _curve(bars))
+        )
     return pictures
 
 

@@ -133,8 +133,8 @@ def _signal_lines(facts: SignalNews) -> Iterator[str]:
     if cluster.rule:
         yield wording.rule_met(cluster)
     if facts.other_regions:
-        others = counted(facts.other_regions, "other region")
-        yield f"It also covers {others}. These are the cases of yours, and the evidence is the whole's."
+        others, unit = counted(facts.other_regions, "other region"), wording.unit_of(cluster.measured)
+        yield f"It also covers {others}. These are the {unit}s of yours, and the evidence is the whole's."
     if facts.amid_whole_map:
         yield "The total of the whole map has changed sharply too, and this may be part of that."
     if latest := wording.latest(cluster):
@@ -155,12 +155,16 @@ def _signal_lines(facts: SignalNews) -> Iterator[str]:
 
 def _tally(cluster: Cluster) -> str:
     if isinstance(cluster.observed, SmallCount):
-        return f"{cluster.observed} cases".capitalize()
+        return f"{cluster.observed} {wording.unit_of(cluster.measured)}s".capitalize()
+    if cluster.measured:
+        level = wording.times_usual(cluster.observed, cluster.expected)
+        return f"{counted(cluster.observed, 'measurement')} at {level}"
     return f"{counted(cluster.observed, 'case')} where {wording.amount(cluster.expected)} were expected"
 
 
 def _evidence(cluster: Cluster, history_periods: int | None) -> str:
-    times = f"It has {wording.ratio(cluster)} times the expected cases. " if cluster.expected else ""
+    has_ratio = cluster.expected and not cluster.measured  # A measured one's is in the first line.
+    times = f"It has {wording.ratio(cluster)} times the expected cases. " if has_ratio else ""
     if cluster.whole_map and not cluster.subgroup:
         return f"{times}Check for a change in reporting, or a wide outbreak."
     return f"{times}{wording.rarity(cluster, history_periods)}".rstrip()

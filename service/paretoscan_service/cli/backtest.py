@@ -7,7 +7,9 @@ from typing import Annotated, Any
 import typer
 
 import paretoscan
+from paretoscan.inputs.options import content_of
 from paretoscan.inputs.values.regions import Regions
+from paretoscan.models import implied_by
 from paretoscan.models.settings import Settings
 from paretoscan.results.backtest_records import Night
 from paretoscan.surveillance.backtests import Backtest, summed_up
@@ -100,6 +102,7 @@ def backtest_files(
         [report], [cases, *(path for path in (*sources.values(), outbreaks) if isinstance(path, str | Path))]
     )
     dates = {"start_date": parse_date("from", first), "end_date": parse_date("to", last)}
+    settings = implied_by(content_of(table_options)) | settings
     # The model decides which tables are read, so it has to be known before the period is.
     model = {
         name: value

@@ -13,8 +13,17 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
+from paretoscan.models import model_class
 from paretoscan.results import exports
-from paretoscan.results.figures.formats import SMALLEST_P, amount, interval, p_number, p_text
+from paretoscan.results.figures.formats import (
+    SMALLEST_P,
+    amount,
+    interval,
+    p_number,
+    p_text,
+    times_usual,
+    unit_of,
+)
 from paretoscan.results.figures.wording import described, fringe_of, latest, leading, strength, when
 from paretoscan.results.records import USUAL_CRITERION
 from paretoscan.results.result import Cluster, Result
@@ -120,10 +129,11 @@ def print_result(
 
 def _table(result: Result, area: "Map | None") -> str:
     settings = result.settings
+    unit = unit_of(model_class(settings.model).takes_measurements)
     dates = f" from {result.start_date} to {result.end_date}" if result.start_date else ""
     method = f"{settings.method} with {settings.regularity}" if settings.regularity else settings.method
     lines = [
-        f"{counted(result.total_cases, 'case')}{dates}.",
+        f"{counted(result.total_cases, unit)}{dates}.",
         f"Method {method}, model {settings.model}, {counted(settings.replicates, 'replicate')}.",
         "",
     ]
@@ -169,9 +179,9 @@ def _cells(rank: int, cluster: Cluster) -> dict[str, str]:
         "Regions": f"{len(cluster.regions):,}",
         "From": shown(cluster.start_date),
         "To": shown(cluster.end_date),
-        "Cases": f"{cluster.observed:,}",
-        "Expected": amount(cluster.expected),
-        "Relative risk": amount(cluster.relative_risk),
+        "Measurements" if cluster.measured else "Cases": f"{cluster.observed:,}",
+        "Expected": "" if cluster.measured else amount(cluster.expected),
+        "Times usual" if cluster.measured else "Relative risk": amount(cluster.relative_risk),
         "LLR": amount(cluster.llr),
         "Regularity": shown(cluster.regularity, ".2f"),
         "p-value": "~" * _is_rough(cluster) + written(p_number, cluster.p_value),
@@ -227,8 +237,14 @@ def _remarks(result: Result, names: dict[str, str]) -> list[str]:
     ]
     remarks += [f"Cluster {at} is scattered." for at, one in enumerate(result.clusters, 1) if one.scattered]
     remarks += [
-        f"The whole map had {counted(whole.observed, 'case')}{when(whole.start_date, whole.end_date)}, "
-        f"where its recent level gave {amount(whole.expected)}. That is a significant change."
+        f"The whole map had {counted(whole.observed, unit_of(whole.measured))}"
+        f"{when(whole.start_date, whole.end_date)}, "
+        + (
+            f"at {times_usual(whole.observed, whole.expected)}"
+            if whole.measured
+            else f"where its recent level gave {amount(whole.expected)}"
+        )
+        + ". That is a significant change."
         for whole in [result.whole_map]
         if whole and whole.significant
     ]

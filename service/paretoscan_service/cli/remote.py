@@ -103,16 +103,22 @@ def print_list(items: Iterable[Message], form: str, columns: Columns, empty: str
         say(empty)
 
 
+_NOT_ITS = object()
+"""The cell of a row that a column is not for. A column of nothing else is left out."""
+
+
 def print_table(rows: Iterable[Values], columns: Columns) -> None:
     from rich.console import Console
     from rich.table import Table
     from rich.text import Text
 
     table = Table(box=None, pad_edge=False)
-    for heading in columns:
+    cells = [{heading: cell(row) for heading, cell in columns.items()} for row in rows]
+    shown = [one for one in columns if not cells or any(row[one] is not _NOT_ITS for row in cells)]
+    for heading in shown:
         table.add_column(heading, overflow="fold")
-    for row in rows:
-        table.add_row(*(Text(_shown(cell(row))) for cell in columns.values()))
+    for row in cells:
+        table.add_row(*(Text(_shown(None if row[one] is _NOT_ITS else row[one])) for one in shown))
     console = Console(width=None if sys.stdout.isatty() else 1000, color_system=None)
     with console.capture() as screen:
         console.print(table)
@@ -152,11 +158,20 @@ def core_first(zone: Values) -> list[str]:
 
 def zone_columns(zone: Callable[[Values], Values | None]) -> Columns:
     """The columns that describe the zone of a row, if it has one."""
+
+    def observed(found: Values) -> object:
+        return "hidden" if found["observed"] is None else found["observed"]
+
+    def figure(value: float | None) -> object:
+        return value and amount(value)
+
     cells: Columns = {
         "From": lambda found: found["start_date"],
         "To": lambda found: found["end_date"],
-        "Cases": lambda found: "hidden" if found["observed"] is None else found["observed"],
-        "Expected": lambda found: found["expected"] and amount(found["expected"]),
+        "Cases": lambda found: _NOT_ITS if found["measured"] else observed(found),
+        "Expected": lambda found: _NOT_ITS if found["measured"] else figure(found["expected"]),
+        "Measurements": lambda found: observed(found) if found["measured"] else _NOT_ITS,
+        "Times usual": lambda found: figure(found["relative_risk"]) if found["measured"] else _NOT_ITS,
         "p-value": lambda found: found["p_value"] and p_number(found["p_value"]),
         "Regions": lambda found: (
             ("the whole map" if found["whole_map"] else few(core_first(found))) + among(found["subgroup"])
@@ -164,7 +179,7 @@ def zone_columns(zone: Callable[[Values], Values | None]) -> Columns:
     }
 
     def column(cell: Callable[[Values], object]) -> Callable[[Values], object]:
-        return lambda row: (found := zone(row)) and cell(found)
+        return lambda row: cell(found) if (found := zone(row)) else _NOT_ITS
 
     return {heading: column(cell) for heading, cell in cells.items()}
 

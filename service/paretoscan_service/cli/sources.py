@@ -12,7 +12,7 @@ from paretoscan.inputs.formats.files import Upload, is_satscan
 from paretoscan.inputs.formats.trees import with_tree
 from paretoscan.inputs.options import Kind, MapOptions, PointOptions, TableOptions, content_of
 from paretoscan.inputs.questions import QuestionError, merged
-from paretoscan.models import model_class, model_of, models_using
+from paretoscan.models import implied_by, model_class, model_of, models_using
 from paretoscan.models.settings import Settings
 from paretoscan.terms.errors import InputError, flag
 from paretoscan.terms.nearness import NEARNESS_FILES
@@ -141,7 +141,8 @@ def load(
     from paretoscan.inputs.geography.maps import read_regions
 
     settings = _for_table("controls") | settings if files.controls else dict(settings)
-    if content_of(table_options) == "rates" or settings.keys() & {"subgroups", "tree"}:
+    settings = implied_by(content_of(table_options)) | settings
+    if settings.keys() & {"subgroups", "tree"}:
         settings = {"model": "baseline"} | settings
     settings = with_tree(settings)
     checked = Settings(**settings)

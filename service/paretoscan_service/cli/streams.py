@@ -232,7 +232,8 @@ def _print_receipt(answer: pb.ImportCountsResponse, dry_run: bool, form: Listing
     if answer.repeated:
         print(f"This repeats import {made.id}, so nothing changed.")
     else:
-        what = f"{counted(made.total_cases, 'case')} from {made.first_date} to {made.last_date}"
+        unit = "measurement" if "\n  Measurements: " in answer.summary else "case"
+        what = f"{counted(made.total_cases, unit)} from {made.first_date} to {made.last_date}"
         changed = counted(made.changed_rows, "count")
         print(
             f"Would import {what}, changing {changed}."

@@ -45,6 +45,8 @@ def recent_gaps(session: Session, stream: Stream, covered: Coverage, area: Map) 
     """The gaps of the latest periods over all strata, and the last day of those periods."""
     calendar, revision = stream.calendar, stream.revision
     full = last_full_date(session, stream, revision, covered)
+    if stream.holds == "measurements":  # Sites come and go, and each run names those that it lacks.
+        return [], full
     first = max(calendar.number(covered.first_date), calendar.number(full) - _PERIODS + 1)
     span, is_reported = (calendar.first_day(first), full), has_report_dates(stream)
     frame = (read_reports if is_reported else read_counts)(session, stream, revision, span)

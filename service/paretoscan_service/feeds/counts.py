@@ -10,7 +10,7 @@ import pyarrow.compute
 from sqlalchemy import ColumnElement, and_, or_, select, text
 from sqlalchemy.orm import Session
 
-from paretoscan.models.study.tidy import has_denominators
+from paretoscan.models.study.tidy import has_denominators, has_measurements
 from paretoscan_service.store.bulk import copy_in, open_rows, read_frame
 from paretoscan_service.store.strata import packed, strata_of, unpacked
 from paretoscan_service.store.tables import Count, Stream
@@ -59,16 +59,20 @@ def schema_of(stream: Stream) -> pa.Schema:
 
 
 def strata_of_cases(frame: pd.DataFrame) -> list[str]:
+    if has_measurements(frame):
+        return strata_of(frame, "value")
     return strata_of(frame.drop(columns="denominator") if has_denominators(frame) else frame, "cases")
 
 
 def as_rows(frame: pd.DataFrame) -> pa.Table:
     """A tidy frame of dated cases in the form of `ROWS`, sorted as the table's index is."""
     columns = [pa.array(frame["date"]), pa.array(frame["region"])]
-    columns += [packed(frame, strata_of_cases(frame)), pa.array(frame["cases"])]
+    is_measured = has_measurements(frame)
+    cases = np.ones(len(frame), np.int64) if is_measured else frame["cases"]
+    columns += [packed(frame, strata_of_cases(frame)), pa.array(cases)]
     rows = pa.table(columns, names=ROWS.names).cast(ROWS)
-    if has_denominators(frame):
-        rows = rows.append_column(AMOUNT, [frame["denominator"].to_numpy(float)])
+    if is_measured or has_denominators(frame):
+        rows = rows.append_column(AMOUNT, [frame["value" if is_measured else "denominator"].to_numpy(float)])
     return rows.sort_by([(name, "ascending") for name in KEY])
 
 
@@ -123,10 +127,15 @@ def stood_at(stream: Stream, revision: int) -> ColumnElement[bool]:
 
 
 def read_counts(session: Session, stream: Stream, revision: int, *spans: Span) -> pd.DataFrame:
-    """The tidy frame of the periods that start in any of the spans, as it stood at a revision."""
+    """The tidy frame of the periods that start in any of the spans, as it stood at a revision.
+
+    Measurements have their number as `cases`, beside their `value`.
+    """
     query = select(Count.region, Count.date, Count.strata, Count.cases)
     query = query.where(stood_at(stream, revision), or_(*(Count.date.between(*span) for span in spans)))
     if stream.holds != "counts":
         query = query.add_columns(Count.amount)
     frame = read_frame(session, query, {field.name: field.type for field in schema_of(stream)})
+    if stream.holds == "measurements":
+        frame["value"] = frame.pop("amount") / frame["cases"]
     return unpacked(frame.rename(columns={"amount": "denominator"}))

@@ -25,11 +25,18 @@ class Period(NamedTuple):
     cases: int | None
     """None where no delivery covers any of it, which is not the same as no case."""
     denominator: float | None = None
+    value: float | None = None
+    """The mean of its measurements."""
 
     @property
     def record(self) -> PeriodCount:
-        observed = self.cases or 0
-        return PeriodCount(start_date=self.first, observed=observed, expected=0, denominator=self.denominator)
+        return PeriodCount(
+            start_date=self.first,
+            observed=self.cases or 0,
+            expected=0,
+            denominator=self.denominator,
+            value=self.value,
+        )
 
 
 def lacking_reports(session: Session, stream: Stream, periods: Sequence[Period]) -> list[int]:
@@ -73,5 +80,6 @@ def read_curve(
         start, end = calendar.first_day(number), calendar.last_day(number)
         missing = not cases[number] and any(since <= start and end <= until for since, until in gaps)
         denominator = amounts[number] if stream.holds == "rates" else None
-        periods.append(Period(start, end, None if missing else cases[number], denominator))
+        value = amounts[number] / cases[number] if stream.holds == "measurements" and cases[number] else None
+        periods.append(Period(start, end, None if missing else cases[number], denominator, value))
     return periods

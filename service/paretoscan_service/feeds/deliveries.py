@@ -217,7 +217,7 @@ def _no_new_days(session: Session, stream: Stream, delivery: Delivery) -> Extent
 
 
 def _of_frame(delivery: Delivery, frame: pd.DataFrame, **others: Any) -> Reading:
-    if (blank := frame["cases"].isna()).any():
+    if "cases" in frame and (blank := frame["cases"].isna()).any():
         others["blanks"] = by_period(
             set(zip(frame["date"][blank].dt.date, frame["region"][blank], strict=True))
         )
@@ -293,7 +293,11 @@ def _dated(calendar: Calendar, delivery: Delivery, frame: pd.DataFrame, today: d
 
 def _days(calendar: Calendar, frame: pd.DataFrame, today: date) -> tuple[Answer, ...]:
     """The answers that put all the counts in the current period, or in the one before."""
-    now, total, period = calendar.number(today), float(frame["cases"].sum()), calendar.period
+    now, total, period = (
+        calendar.number(today),
+        float(frame["cases"].sum() if "cases" in frame else len(frame)),
+        calendar.period,
+    )
     names = ("today", "yesterday") if period == "day" else (f"this {period}", f"last {period}")
     spans = [(calendar.first_day(number), calendar.last_day(number)) for number in (now, now - 1)]
     return tuple(

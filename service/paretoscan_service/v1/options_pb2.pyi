@@ -151,7 +151,7 @@ class ScanSettings(_message.Message):
     """
     model: _builtins.str
     """What is expected when there is no cluster. One of: poisson, bernoulli, permutation, forecast, uniform,
-    trend, normal, ordinal, multinomial, exponential.
+    trend, normal, ordinal, multinomial, exponential, measurement.
     """
     direction: _builtins.str
     """Look for high rates, for low ones, or for both at once. One of: high, low, both."""
@@ -978,6 +978,7 @@ class TableOptions(_message.Message):
     SEASON_START_FIELD_NUMBER: _builtins.int
     RATE_PER_FIELD_NUMBER: _builtins.int
     DENOMINATOR_COLUMN_FIELD_NUMBER: _builtins.int
+    VALUE_COLUMN_FIELD_NUMBER: _builtins.int
     region_column: _builtins.str
     """Column of region ids. A+B joins two columns."""
     date_column: _builtins.str
@@ -1038,6 +1039,8 @@ class TableOptions(_message.Message):
     """The figures are rates per this many people, not counts. The map's population turns them into cases."""
     denominator_column: _builtins.str
     """Column of what each count is a part of, such as tests or visits."""
+    value_column: _builtins.str
+    """Column of measurements, in place of counts. 0 is not detected, a blank not measured."""
     @_builtins.property
     def strata(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
         """Columns to keep as strata, such as age,sex."""
@@ -1109,10 +1112,11 @@ class TableOptions(_message.Message):
         season_start: _builtins.int | None = ...,
         rate_per: _builtins.int | None = ...,
         denominator_column: _builtins.str | None = ...,
+        value_column: _builtins.str | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_bad_rows", b"_bad_rows", "_blank", b"_blank", "_case_id_column", b"_case_id_column", "_count_column", b"_count_column", "_cumulative", b"_cumulative", "_date_column", b"_date_column", "_date_order", b"_date_order", "_decimal", b"_decimal", "_denominator_column", b"_denominator_column", "_encoding", b"_encoding", "_first_total", b"_first_total", "_layout", b"_layout", "_max_bad_share", b"_max_bad_share", "_negatives", b"_negatives", "_period", b"_period", "_rate_per", b"_rate_per", "_region_column", b"_region_column", "_repeats", b"_repeats", "_report_date_column", b"_report_date_column", "_season_start", b"_season_start", "_separator", b"_separator", "_sheet", b"_sheet", "_skip_unknown", b"_skip_unknown", "_suppressed", b"_suppressed", "_week_ending", b"_week_ending", "_week_start", b"_week_start", "_xy_crs", b"_xy_crs", "_year", b"_year", "bad_rows", b"bad_rows", "blank", b"blank", "case_id_column", b"case_id_column", "count_column", b"count_column", "crosswalk", b"crosswalk", "cumulative", b"cumulative", "date_column", b"date_column", "date_order", b"date_order", "decimal", b"decimal", "denominator_column", b"denominator_column", "encoding", b"encoding", "first_total", b"first_total", "layout", b"layout", "max_bad_share", b"max_bad_share", "negatives", b"negatives", "period", b"period", "rate_per", b"rate_per", "region_column", b"region_column", "repeats", b"repeats", "report_date_column", b"report_date_column", "season_start", b"season_start", "separator", b"separator", "sheet", b"sheet", "skip_unknown", b"skip_unknown", "suppressed", b"suppressed", "week_ending", b"week_ending", "week_start", b"week_start", "xy_crs", b"xy_crs", "year", b"year"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_bad_rows", b"_bad_rows", "_blank", b"_blank", "_case_id_column", b"_case_id_column", "_count_column", b"_count_column", "_cumulative", b"_cumulative", "_date_column", b"_date_column", "_date_order", b"_date_order", "_decimal", b"_decimal", "_denominator_column", b"_denominator_column", "_encoding", b"_encoding", "_first_total", b"_first_total", "_layout", b"_layout", "_max_bad_share", b"_max_bad_share", "_negatives", b"_negatives", "_period", b"_period", "_rate_per", b"_rate_per", "_region_column", b"_region_column", "_repeats", b"_repeats", "_report_date_column", b"_report_date_column", "_season_start", b"_season_start", "_separator", b"_separator", "_sheet", b"_sheet", "_skip_unknown", b"_skip_unknown", "_suppressed", b"_suppressed", "_value_column", b"_value_column", "_week_ending", b"_week_ending", "_week_start", b"_week_start", "_xy_crs", b"_xy_crs", "_year", b"_year", "bad_rows", b"bad_rows", "blank", b"blank", "case_id_column", b"case_id_column", "count_column", b"count_column", "crosswalk", b"crosswalk", "cumulative", b"cumulative", "date_column", b"date_column", "date_order", b"date_order", "decimal", b"decimal", "denominator_column", b"denominator_column", "encoding", b"encoding", "first_total", b"first_total", "layout", b"layout", "max_bad_share", b"max_bad_share", "negatives", b"negatives", "period", b"period", "rate_per", b"rate_per", "region_column", b"region_column", "repeats", b"repeats", "report_date_column", b"report_date_column", "season_start", b"season_start", "separator", b"separator", "sheet", b"sheet", "skip_unknown", b"skip_unknown", "suppressed", b"suppressed", "value_column", b"value_column", "week_ending", b"week_ending", "week_start", b"week_start", "xy_crs", b"xy_crs", "year", b"year"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_bad_rows", b"_bad_rows", "_blank", b"_blank", "_case_id_column", b"_case_id_column", "_count_column", b"_count_column", "_cumulative", b"_cumulative", "_date_column", b"_date_column", "_date_order", b"_date_order", "_decimal", b"_decimal", "_denominator_column", b"_denominator_column", "_encoding", b"_encoding", "_first_total", b"_first_total", "_layout", b"_layout", "_max_bad_share", b"_max_bad_share", "_negatives", b"_negatives", "_period", b"_period", "_rate_per", b"_rate_per", "_region_column", b"_region_column", "_repeats", b"_repeats", "_report_date_column", b"_report_date_column", "_season_start", b"_season_start", "_separator", b"_separator", "_sheet", b"_sheet", "_skip_unknown", b"_skip_unknown", "_suppressed", b"_suppressed", "_week_ending", b"_week_ending", "_week_start", b"_week_start", "_xy_crs", b"_xy_crs", "_year", b"_year", "bad_rows", b"bad_rows", "bands", b"bands", "blank", b"blank", "case_id_column", b"case_id_column", "count_column", b"count_column", "crosswalk", b"crosswalk", "cumulative", b"cumulative", "date_column", b"date_column", "date_order", b"date_order", "decimal", b"decimal", "denominator_column", b"denominator_column", "encoding", b"encoding", "first_total", b"first_total", "keep_columns", b"keep_columns", "layout", b"layout", "max_bad_share", b"max_bad_share", "negatives", b"negatives", "only", b"only", "period", b"period", "rate_per", b"rate_per", "region_column", b"region_column", "repeats", b"repeats", "report_date_column", b"report_date_column", "season_start", b"season_start", "separator", b"separator", "sheet", b"sheet", "skip_unknown", b"skip_unknown", "strata", b"strata", "sum_over", b"sum_over", "suppressed", b"suppressed", "week_ending", b"week_ending", "week_start", b"week_start", "withdrawn", b"withdrawn", "xy_columns", b"xy_columns", "xy_crs", b"xy_crs", "year", b"year"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_bad_rows", b"_bad_rows", "_blank", b"_blank", "_case_id_column", b"_case_id_column", "_count_column", b"_count_column", "_cumulative", b"_cumulative", "_date_column", b"_date_column", "_date_order", b"_date_order", "_decimal", b"_decimal", "_denominator_column", b"_denominator_column", "_encoding", b"_encoding", "_first_total", b"_first_total", "_layout", b"_layout", "_max_bad_share", b"_max_bad_share", "_negatives", b"_negatives", "_period", b"_period", "_rate_per", b"_rate_per", "_region_column", b"_region_column", "_repeats", b"_repeats", "_report_date_column", b"_report_date_column", "_season_start", b"_season_start", "_separator", b"_separator", "_sheet", b"_sheet", "_skip_unknown", b"_skip_unknown", "_suppressed", b"_suppressed", "_value_column", b"_value_column", "_week_ending", b"_week_ending", "_week_start", b"_week_start", "_xy_crs", b"_xy_crs", "_year", b"_year", "bad_rows", b"bad_rows", "bands", b"bands", "blank", b"blank", "case_id_column", b"case_id_column", "count_column", b"count_column", "crosswalk", b"crosswalk", "cumulative", b"cumulative", "date_column", b"date_column", "date_order", b"date_order", "decimal", b"decimal", "denominator_column", b"denominator_column", "encoding", b"encoding", "first_total", b"first_total", "keep_columns", b"keep_columns", "layout", b"layout", "max_bad_share", b"max_bad_share", "negatives", b"negatives", "only", b"only", "period", b"period", "rate_per", b"rate_per", "region_column", b"region_column", "repeats", b"repeats", "report_date_column", b"report_date_column", "season_start", b"season_start", "separator", b"separator", "sheet", b"sheet", "skip_unknown", b"skip_unknown", "strata", b"strata", "sum_over", b"sum_over", "suppressed", b"suppressed", "value_column", b"value_column", "week_ending", b"week_ending", "week_start", b"week_start", "withdrawn", b"withdrawn", "xy_columns", b"xy_columns", "xy_crs", b"xy_crs", "year", b"year"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__bad_rows: _TypeAlias = _typing.Literal["bad_rows"]  # noqa: Y015
     _WhichOneofArgType__bad_rows: _TypeAlias = _typing.Literal["_bad_rows", b"_bad_rows"]  # noqa: Y015
@@ -1162,6 +1166,8 @@ class TableOptions(_message.Message):
     _WhichOneofArgType__skip_unknown: _TypeAlias = _typing.Literal["_skip_unknown", b"_skip_unknown"]  # noqa: Y015
     _WhichOneofReturnType__suppressed: _TypeAlias = _typing.Literal["suppressed"]  # noqa: Y015
     _WhichOneofArgType__suppressed: _TypeAlias = _typing.Literal["_suppressed", b"_suppressed"]  # noqa: Y015
+    _WhichOneofReturnType__value_column: _TypeAlias = _typing.Literal["value_column"]  # noqa: Y015
+    _WhichOneofArgType__value_column: _TypeAlias = _typing.Literal["_value_column", b"_value_column"]  # noqa: Y015
     _WhichOneofReturnType__week_ending: _TypeAlias = _typing.Literal["week_ending"]  # noqa: Y015
     _WhichOneofArgType__week_ending: _TypeAlias = _typing.Literal["_week_ending", b"_week_ending"]  # noqa: Y015
     _WhichOneofReturnType__week_start: _TypeAlias = _typing.Literal["week_start"]  # noqa: Y015
@@ -1218,6 +1224,8 @@ class TableOptions(_message.Message):
     def WhichOneof(self, oneof_group: _WhichOneofArgType__skip_unknown) -> _WhichOneofReturnType__skip_unknown | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__suppressed) -> _WhichOneofReturnType__suppressed | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__value_column) -> _WhichOneofReturnType__value_column | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__week_ending) -> _WhichOneofReturnType__week_ending | None: ...
     @_typing.overload

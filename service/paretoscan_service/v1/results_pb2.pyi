@@ -268,6 +268,7 @@ class Zone(_message.Message):
     REGIONS_FIELD_NUMBER: _builtins.int
     OBSERVED_FIELD_NUMBER: _builtins.int
     EXPECTED_FIELD_NUMBER: _builtins.int
+    MEASURED_FIELD_NUMBER: _builtins.int
     RELATIVE_RISK_FIELD_NUMBER: _builtins.int
     LLR_FIELD_NUMBER: _builtins.int
     REGULARITY_FIELD_NUMBER: _builtins.int
@@ -307,6 +308,10 @@ class Zone(_message.Message):
     """Cases seen. A small count is absent for a viewer, with all the evidence that would give it away."""
     expected: _builtins.float
     """Cases expected."""
+    measured: _builtins.bool
+    """Whether it is of measurements. Then `observed` is their number, `relative_risk` is how many times their
+    usual level they are, and `expected` is only the one divided by the other.
+    """
     relative_risk: _builtins.float
     """Against the rest of the map."""
     llr: _builtins.float
@@ -409,6 +414,7 @@ class Zone(_message.Message):
         regions: _abc.Iterable[_builtins.str] | None = ...,
         observed: _builtins.int | None = ...,
         expected: _builtins.float | None = ...,
+        measured: _builtins.bool = ...,
         relative_risk: _builtins.float | None = ...,
         llr: _builtins.float | None = ...,
         regularity: _builtins.float | None = ...,
@@ -447,7 +453,7 @@ class Zone(_message.Message):
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_attainment_p_value", b"_attainment_p_value", "_end_date", b"_end_date", "_expected", b"_expected", "_gini", b"_gini", "_historical_p_value", b"_historical_p_value", "_historical_recurrence_days", b"_historical_recurrence_days", "_latest_expected", b"_latest_expected", "_latest_observed", b"_latest_observed", "_llr", b"_llr", "_observed", b"_observed", "_p_value", b"_p_value", "_recurrence_days", b"_recurrence_days", "_regularity", b"_regularity", "_relative_risk", b"_relative_risk", "_rule", b"_rule", "_score", b"_score", "_season", b"_season", "_shortfall", b"_shortfall", "_start_date", b"_start_date", "attainment_p_value", b"attainment_p_value", "end_date", b"end_date", "expected", b"expected", "gini", b"gini", "historical_p_value", b"historical_p_value", "historical_recurrence_days", b"historical_recurrence_days", "latest_expected", b"latest_expected", "latest_observed", b"latest_observed", "llr", b"llr", "objectives", b"objectives", "observed", b"observed", "p_value", b"p_value", "recurrence_days", b"recurrence_days", "regularity", b"regularity", "relative_risk", b"relative_risk", "rule", b"rule", "score", b"score", "season", b"season", "shortfall", b"shortfall", "start_date", b"start_date", "tested", b"tested"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_attainment_p_value", b"_attainment_p_value", "_end_date", b"_end_date", "_expected", b"_expected", "_gini", b"_gini", "_historical_p_value", b"_historical_p_value", "_historical_recurrence_days", b"_historical_recurrence_days", "_latest_expected", b"_latest_expected", "_latest_observed", b"_latest_observed", "_llr", b"_llr", "_observed", b"_observed", "_p_value", b"_p_value", "_recurrence_days", b"_recurrence_days", "_regularity", b"_regularity", "_relative_risk", b"_relative_risk", "_rule", b"_rule", "_score", b"_score", "_season", b"_season", "_shortfall", b"_shortfall", "_start_date", b"_start_date", "above", b"above", "attainment_p_value", b"attainment_p_value", "core", b"core", "detector", b"detector", "end_date", b"end_date", "expected", b"expected", "gini", b"gini", "historical_p_value", b"historical_p_value", "historical_recurrence_days", b"historical_recurrence_days", "inner", b"inner", "latest_expected", b"latest_expected", "latest_observed", b"latest_observed", "llr", b"llr", "membership", b"membership", "nodes", b"nodes", "objectives", b"objectives", "observed", b"observed", "p_value", b"p_value", "p_value_fitted", b"p_value_fitted", "parts", b"parts", "plain_shape", b"plain_shape", "recurrence_days", b"recurrence_days", "region_counts", b"region_counts", "regions", b"regions", "regularity", b"regularity", "relative_risk", b"relative_risk", "rule", b"rule", "scattered", b"scattered", "score", b"score", "season", b"season", "series", b"series", "shortfall", b"shortfall", "significant", b"significant", "start_date", b"start_date", "subgroup", b"subgroup", "tested", b"tested", "watch", b"watch", "whole_map", b"whole_map"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_attainment_p_value", b"_attainment_p_value", "_end_date", b"_end_date", "_expected", b"_expected", "_gini", b"_gini", "_historical_p_value", b"_historical_p_value", "_historical_recurrence_days", b"_historical_recurrence_days", "_latest_expected", b"_latest_expected", "_latest_observed", b"_latest_observed", "_llr", b"_llr", "_observed", b"_observed", "_p_value", b"_p_value", "_recurrence_days", b"_recurrence_days", "_regularity", b"_regularity", "_relative_risk", b"_relative_risk", "_rule", b"_rule", "_score", b"_score", "_season", b"_season", "_shortfall", b"_shortfall", "_start_date", b"_start_date", "above", b"above", "attainment_p_value", b"attainment_p_value", "core", b"core", "detector", b"detector", "end_date", b"end_date", "expected", b"expected", "gini", b"gini", "historical_p_value", b"historical_p_value", "historical_recurrence_days", b"historical_recurrence_days", "inner", b"inner", "latest_expected", b"latest_expected", "latest_observed", b"latest_observed", "llr", b"llr", "measured", b"measured", "membership", b"membership", "nodes", b"nodes", "objectives", b"objectives", "observed", b"observed", "p_value", b"p_value", "p_value_fitted", b"p_value_fitted", "parts", b"parts", "plain_shape", b"plain_shape", "recurrence_days", b"recurrence_days", "region_counts", b"region_counts", "regions", b"regions", "regularity", b"regularity", "relative_risk", b"relative_risk", "rule", b"rule", "scattered", b"scattered", "score", b"score", "season", b"season", "series", b"series", "shortfall", b"shortfall", "significant", b"significant", "start_date", b"start_date", "subgroup", b"subgroup", "tested", b"tested", "watch", b"watch", "whole_map", b"whole_map"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__attainment_p_value: _TypeAlias = _typing.Literal["attainment_p_value"]  # noqa: Y015
     _WhichOneofArgType__attainment_p_value: _TypeAlias = _typing.Literal["_attainment_p_value", b"_attainment_p_value"]  # noqa: Y015
@@ -742,6 +748,8 @@ class PeriodCount(_message.Message):
     LOW_FIELD_NUMBER: _builtins.int
     HIGH_FIELD_NUMBER: _builtins.int
     DENOMINATOR_FIELD_NUMBER: _builtins.int
+    VALUE_FIELD_NUMBER: _builtins.int
+    USUAL_FIELD_NUMBER: _builtins.int
     start_date: _builtins.str
     """The period's first day."""
     observed: _builtins.int
@@ -756,6 +764,10 @@ class PeriodCount(_message.Message):
     """The most cases of that band."""
     denominator: _builtins.float
     """For rates: what the cases are a part of, such as the tests."""
+    value: _builtins.float
+    """For measurements: their geometric mean. It is 0 if nothing was detected."""
+    usual: _builtins.float
+    """What was usual for those measurements."""
     def __init__(
         self,
         *,
@@ -766,10 +778,12 @@ class PeriodCount(_message.Message):
         low: _builtins.int | None = ...,
         high: _builtins.int | None = ...,
         denominator: _builtins.float | None = ...,
+        value: _builtins.float | None = ...,
+        usual: _builtins.float | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_completeness", b"_completeness", "_denominator", b"_denominator", "_high", b"_high", "_low", b"_low", "completeness", b"completeness", "denominator", b"denominator", "high", b"high", "low", b"low"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_completeness", b"_completeness", "_denominator", b"_denominator", "_high", b"_high", "_low", b"_low", "_usual", b"_usual", "_value", b"_value", "completeness", b"completeness", "denominator", b"denominator", "high", b"high", "low", b"low", "usual", b"usual", "value", b"value"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_completeness", b"_completeness", "_denominator", b"_denominator", "_high", b"_high", "_low", b"_low", "completeness", b"completeness", "denominator", b"denominator", "expected", b"expected", "high", b"high", "low", b"low", "observed", b"observed", "start_date", b"start_date"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_completeness", b"_completeness", "_denominator", b"_denominator", "_high", b"_high", "_low", b"_low", "_usual", b"_usual", "_value", b"_value", "completeness", b"completeness", "denominator", b"denominator", "expected", b"expected", "high", b"high", "low", b"low", "observed", b"observed", "start_date", b"start_date", "usual", b"usual", "value", b"value"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__completeness: _TypeAlias = _typing.Literal["completeness"]  # noqa: Y015
     _WhichOneofArgType__completeness: _TypeAlias = _typing.Literal["_completeness", b"_completeness"]  # noqa: Y015
@@ -779,6 +793,10 @@ class PeriodCount(_message.Message):
     _WhichOneofArgType__high: _TypeAlias = _typing.Literal["_high", b"_high"]  # noqa: Y015
     _WhichOneofReturnType__low: _TypeAlias = _typing.Literal["low"]  # noqa: Y015
     _WhichOneofArgType__low: _TypeAlias = _typing.Literal["_low", b"_low"]  # noqa: Y015
+    _WhichOneofReturnType__usual: _TypeAlias = _typing.Literal["usual"]  # noqa: Y015
+    _WhichOneofArgType__usual: _TypeAlias = _typing.Literal["_usual", b"_usual"]  # noqa: Y015
+    _WhichOneofReturnType__value: _TypeAlias = _typing.Literal["value"]  # noqa: Y015
+    _WhichOneofArgType__value: _TypeAlias = _typing.Literal["_value", b"_value"]  # noqa: Y015
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__completeness) -> _WhichOneofReturnType__completeness | None: ...
     @_typing.overload
@@ -787,6 +805,10 @@ class PeriodCount(_message.Message):
     def WhichOneof(self, oneof_group: _WhichOneofArgType__high) -> _WhichOneofReturnType__high | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__low) -> _WhichOneofReturnType__low | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__usual) -> _WhichOneofReturnType__usual | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__value) -> _WhichOneofReturnType__value | None: ...
 
 Global___PeriodCount: _TypeAlias = PeriodCount  # noqa: Y015
 

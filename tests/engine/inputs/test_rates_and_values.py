@@ -44,3 +44,21 @@ def test_impossible_rates_are_refused(table, rows, cells, options, message):
 
 def test_a_column_of_tests_that_is_not_used_is_pointed_out(table, rows):
     assert '--denominator-column "Tests"' in table(rows("cases Tests", (0, 4, 2, 10))).summary()
+
+
+def test_measurements_are_averaged_with_their_zeros_and_without_their_blanks(table, rows):
+    lines = (0, 4, "1,5"), (0, 6, "0"), (0, 7, ""), (1, 4, "NA"), (1, 5, "-"), (2, 4, "2,5e12"), (2, 11, "")
+    read = table(rows("copies", *lines, separator=";"), value_column="copies", period="week")
+    assert read.frame.columns.tolist() == ["region", "date", "value"]
+    assert read.frame["value"].tolist() == [0.75, 2.5e12]
+    assert str(read.last_date) == "2024-03-17"
+    assert 'Measurements: 2, from the column "copies"' in read.summary()
+
+
+def test_a_value_under_the_limit_needs_a_word_from_the_user_and_a_second_sample_is_averaged(table, rows):
+    under, twice = (rows("copies", (0, 4, 3.25), (at, 4, cell)) for at, cell in ((1, "<500"), (0, 1.25)))
+    with pytest.raises(InputError, match="--suppressed"):
+        table(under, value_column="copies")
+    assert table(under, value_column="copies", suppressed=0).frame["value"].tolist() == [3.25, 0]
+    assert table(twice, value_column="copies").frame["value"].tolist() == [2.25]
+    assert table(rows("copies", (0, 4, "")), value_column="copies").frame.empty

@@ -168,7 +168,7 @@ class Findings:
         columns = (
             [self.area.ids[region] for region in regions.tolist()],
             self.study.cases[periods].sum(axis=0)[regions].tolist(),
-            (self.study.expectation.shares[periods].sum(axis=0)[regions] * self.study.total).tolist(),
+            self.study.expected_in(periods)[regions].tolist(),
             (shares[regions] / max(len(front), 1)).tolist(),
         )
         return _REGION_COUNTS.validate_python(

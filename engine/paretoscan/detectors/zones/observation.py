@@ -2,6 +2,7 @@
 
 from paretoscan.detectors.zones.current import CurrentZones
 from paretoscan.detectors.zones.lone_regions import WithLoneRegions
+from paretoscan.detectors.zones.measured import MeasuredZones
 from paretoscan.models.study.expectation import Study
 from paretoscan.search.methods.ellipses import Circular
 from paretoscan.search.observed import Observed
@@ -15,6 +16,8 @@ def observe(method: Method, study: Study) -> Observed:
     settings, weighed = method.problem.settings, study.expectation.weighed
     if isinstance(method, SumsMethod):
         return WeighedSummed(method, study) if weighed else Summed(method, study)
+    if weighed and study.expectation.measured:
+        return MeasuredZones(method, study, weighed)
     if weighed:
         return (CurrentZones if weighed.alone is None else WithLoneRegions)(method, study, weighed)
     if settings.overlap or settings.repeat_places or (isinstance(method, Circular) and method.own_origins):

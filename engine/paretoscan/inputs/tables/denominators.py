@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from paretoscan.inputs.options import Decimal
+from paretoscan.inputs.options import Decimal, content_of
 from paretoscan.inputs.tables.structure.records import Records, Request
 from paretoscan.inputs.texts.checks import Checks
 from paretoscan.inputs.texts.headings import fold
@@ -37,7 +37,7 @@ def read_denominators(
 
 def overlooked(unused: Sequence[str], request: Request) -> list[str]:
     """A notice of a column that looks like a denominator, where none is named."""
-    if request.kind != "cases" or request.options.denominator_column:
+    if request.kind != "cases" or content_of(dict(request.options)) != "counts":
         return []
     return [
         f'The column "{heading}" is not used, so more of those could look like more disease. To judge '

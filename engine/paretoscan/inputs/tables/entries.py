@@ -99,7 +99,8 @@ def parse(records: Records, request: Request, checks: Checks) -> Entries:
 def _counts(records: Records, known: np.ndarray, checks: Checks, request: Request) -> tuple[np.ndarray, Any]:
     if records.count is None:
         return np.ones(len(known)), None
-    kind = "expected" if request.options.rate_per else request.kind  # Those, too, need not be whole.
+    is_decimal = request.options.rate_per or request.options.value_column
+    kind = "expected" if is_decimal else request.kind  # Those, too, need not be whole.
     cells, how = records.count, (kind, request.options, records.spare.separator)
     if not request.options.skip_unknown or known.all():
         numbers = read_counts(cells, checks, *how)
@@ -194,7 +195,11 @@ def unknown_ids(entries: Entries, request: Request, checks: Checks) -> list[Unma
     found = unmatched.ids(entries.records.region, entries.region, entries.count, request)
     if places := [each for each in found if not each.subtotal]:
         total = sum(each.total or 0 for each in places)
-        held = "" if request.options.rate_per else f", with {total:,.0f} {request.kind}"
+        held = (
+            ""
+            if request.options.rate_per or request.options.value_column
+            else f", with {total:,.0f} {request.kind}"
+        )
         texts = listed(each.text for each in places)
         checks.notices.append(f"Set aside {counted(len(places), 'id')} not on the map{held}: {texts}.")
     if subtotals := [each.text for each in found if each.subtotal]:

@@ -157,6 +157,8 @@ def _read(whole: Grid, request: Request) -> Table:
         entries = entries.keep(~np.isnan(entries.count))
     timing = timing_of(entries, request)
     checks.notices += timing.notices
+    if options.value_column:  # What is set aside is told as a number of measurements, and not as their sum.
+        off_map = replace(off_map, count=np.isfinite(off_map.count).astype(float))
     checks.notices += [] if records.count is None else denominators.overlooked(records.unused, request)
     sums = add_up(timing.entries, request, checks, verdict.counted_as)
     if options.rate_per and (sums.repeats or entries.records.strata):

@@ -30,6 +30,8 @@ class Sums:
 def add_up(entries: Entries, request: Request, checks: Checks, counted_as: str) -> Sums:
     """`counted_as` is what the table calls its counts."""
     options = request.options
+    if options.value_column and (request.kind != "cases" or "value" in entries.records.strata):
+        raise InputError('--value-column takes the place of cases, and no stratum can then be named "value".')
     keys = {"region": entries.region} | ({} if entries.day is None else {"date": entries.day})
     levels = {}
     for name, cells in entries.records.strata.items():
@@ -42,8 +44,10 @@ def add_up(entries: Entries, request: Request, checks: Checks, counted_as: str) 
     is_line_list = entries.records.count is None
     if (repeats := len(entries) - len(frame)) and not is_line_list:
         same = "region and date" if entries.dates else "region"
-        checks.notices.append(f"Added up {counted(repeats, 'row')} with the same {same} as another.")
-    if request.kind == "cases" and not is_line_list and "cumulative" not in options.model_fields_set:
+        done = "Averaged" if options.value_column else "Added up"
+        checks.notices.append(f"{done} {counted(repeats, 'row')} with the same {same} as another.")
+    may_be_running = not (is_line_list or options.value_column or "cumulative" in options.model_fields_set)
+    if request.kind == "cases" and may_be_running:
         running.check_not_running(frame, counted_as, checks)
     if options.cumulative or options.negatives in ("earlier", "later"):
         frame = running.increments(frame, options, checks)
@@ -54,7 +58,13 @@ def add_up(entries: Entries, request: Request, checks: Checks, counted_as: str) 
         by_report = {name: keys[name] for name in keys if name not in levels}
         by_report |= {"report_date": entries.reported} | {name: keys[name] for name in levels}
         frame, keys = _summed(by_report, counts), by_report
-    frame = _tidy(_by_period(frame, calendar), request, levels, checks.name)
+    frame = _by_period(frame, calendar)
+    if options.value_column:
+        samples = _by_period(_summed(keys, np.ones(len(counts))), calendar)
+        means = frame["count"] / samples["count"]
+        frame = _tidy(samples, request, levels, checks.name).drop(columns=request.kind).assign(value=means)
+    else:
+        frame = _tidy(frame, request, levels, checks.name)
     if entries.denominator is not None:
         sums = _by_period(_summed(keys, entries.denominator), calendar)["count"].to_numpy()
         frame.insert(len(frame.columns) - 1, "denominator", sums)

@@ -24,7 +24,8 @@ class Table:
 
     It is sorted, with one row for each key, zeros included. A date is the first day of its period.
     With `blank="missing"`, cases that were not reported are `pd.NA`.
-    With `denominator_column`, the column `denominator` stands before the cases.
+    With `denominator_column`, the column `denominator` stands before the cases. With `value_column`, the
+    column `value` takes their place. It is the mean of a period's measurements.
     """
     rows: int
     """The rows of data in the source."""
@@ -82,7 +83,8 @@ class Table:
 
     @property
     def total(self) -> float:
-        return self.frame[self.kind].sum().item()
+        """For measurements, their number."""
+        return len(self.frame) if self.options.value_column else self.frame[self.kind].sum().item()
 
     def summary(self) -> str:
         """How the source was understood, in a few lines."""
@@ -93,11 +95,11 @@ class Table:
         lines = [
             f"{self.name}: {counted(self.rows, 'row')}, layout {layout}",
             f"Regions: {self.frame['region'].nunique():,}, from {places}",
-            f"{self.kind.title()}: {total}, "
+            f"{'Measurements' if options.value_column else self.kind.title()}: {total}, "
             + (
                 "one for each row"
                 if layout == "line-list"
-                else f"from {origin(options.count_column, 'cells')}"
+                else f"from {origin(options.count_column or options.value_column, 'cells')}"
             ),
         ]
         if column := options.denominator_column:

@@ -26,6 +26,7 @@ _PLAIN = {
     "point": str.maketrans("", "", ", '"),
     "comma": str.maketrans(",", ".", ". '"),
 }
+_LARGEST_VALUE = 1e15
 _DASHES = frozenset("-–—−")
 _WITHHELD = frozenset(
     {"", "x", "s", "c", "na", "n a", "nan", "null", "none", "nd", "nr", "suppressed", "masked", "redacted"}
@@ -130,7 +131,7 @@ def read_counts(
     numbers = read_numbers(cells, checks, options.decimal, _doubt(texts, kind, separator))
     values = numbers.values
     marks = {i: _mark(texts[i]) for i in np.flatnonzero(np.isnan(values)).tolist()}
-    if options.blank == MISSING and options.suppressed is None:
+    if options.value_column or (options.blank == MISSING and options.suppressed is None):
         marks |= {i: "blank" for i in marks if texts[i].casefold() in ("na", "n/a", "nan", "null")}
     blank = None if options.blank == MISSING and kind != "cases" else options.blank
     stand_ins = {
@@ -138,6 +139,8 @@ def read_counts(
         "blank": options.suppressed if blank is None else blank,
         "suppressed": options.suppressed,
     }
+    if options.value_column:
+        stand_ins |= {"dash": MISSING, "blank": MISSING}
     for mark, stand_in in stand_ins.items():
         found = [i for i in marks if marks[i] == mark]
         if found and stand_in is not None:
@@ -145,13 +148,14 @@ def read_counts(
             values[found] = np.nan if unknown or stand_in == MISSING else stand_in
             number = counted(int(np.isin(cells.codes, found).sum()), "cell")
             meaning = "no news" if unknown else "not reported" if stand_in == MISSING else stand_in
+            meaning = "not measured" if options.value_column and stand_in == MISSING else meaning
             checks.notices.append(f"Read {listed(texts[i] for i in found)} as {meaning} in {number}.")
             marks = {i: marks[i] for i in marks if marks[i] != mark}
 
     def marked(mark: str) -> list[bool]:
         return [marks.get(i) == mark for i in range(len(texts))] if marks else [False] * len(texts)
 
-    most = limits.MAX_COUNT if whole else limits.MAX_POPULATION
+    most = limits.MAX_COUNT if whole else _LARGEST_VALUE if options.value_column else limits.MAX_POPULATION
     with np.errstate(invalid="ignore"):
         rules = {
             "blank-count": (

@@ -20,11 +20,10 @@ def exposure_of_rates(evidence: Evidence, prior: np.ndarray) -> np.ndarray:
 
 def _standardised(evidence: Evidence) -> np.ndarray:
     """The denominators, each weighed by its stratum's rate over the map's in that period."""
-    (rows, periods), shape = evidence.case_rows, evidence.cases.shape
+    rows, periods = evidence.case_rows
     assert rows.denominators is not None
     (strata,), names = number_strata(evidence.adjusted, rows)
     cells = periods * len(names) + strata
     overall = (np.bincount(periods, rows.values) + 0.5) / (np.bincount(periods, rows.denominators) + 0.5)
     due = np.bincount(cells, rows.denominators * overall[periods])
-    weighed = rows.denominators * ((np.bincount(cells, rows.values) + 1) / (due + 1))[cells]
-    return np.bincount(periods * shape[1] + rows.regions, weighed, np.prod(shape)).reshape(shape)
+    return evidence.by_cell(rows.denominators * ((np.bincount(cells, rows.values) + 1) / (due + 1))[cells])

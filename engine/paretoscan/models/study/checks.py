@@ -18,7 +18,7 @@ def check_counts(evidence: Evidence, expectation: Expectation, weighs_periods: b
     timeline, cases = evidence.timeline, evidence.cases
     warnings: list[str] = []
     _check_possible(evidence, cases, expectation)
-    if timeline and evidence.dated:
+    if timeline and evidence.dated and not expectation.measured:
         included = evidence.included
         if not included.any() and evidence.settings.exclude:
             warnings.append(Notice("--exclude leaves nothing to scan. This is not an all-clear."))

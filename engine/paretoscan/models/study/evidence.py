@@ -66,10 +66,13 @@ class Evidence:
     @cached_property
     def denominators(self) -> np.ndarray | None:
         """By period and region. None for plain counts."""
+        denominators = self.case_rows[0].denominators
+        return None if denominators is None else self.by_cell(denominators)
+
+    def by_cell(self, values: np.ndarray) -> np.ndarray:
+        """By period and region: the sums of a figure that each of the `case_rows` has."""
         rows, periods = self.case_rows
-        if rows.denominators is None:
-            return None
-        return self._summed(replace(rows, values=rows.denominators), periods)
+        return self._summed(replace(rows, values=values), periods)
 
     @cached_property
     def delays(self) -> Delays | None:

@@ -10,6 +10,7 @@ from paretoscan.kernels.likelihood import POISSON
 from paretoscan.models.study.delays import Delays
 from paretoscan.models.study.draws import Draws
 from paretoscan.models.study.evidence import Evidence
+from paretoscan.models.study.measured import Measured
 from paretoscan.models.study.timeline import Timeline
 from paretoscan.models.study.unreported import Gap
 
@@ -56,6 +57,8 @@ class Expectation:
     """By region, from a model that `keeps_baseline`: what the expected cases are in proportion to."""
     exposure: np.ndarray | None = None
     """For rates, by period: the map's cases if each region kept its usual rate, up to a factor."""
+    measured: Measured | None = None
+    """From a model of measurements, whose cases are only the number of those."""
     warnings: tuple[str, ...] = ()
     stand_in: "Expectation | None" = None
     """What the null is built from instead, because it stays the same from night to night."""
@@ -94,7 +97,16 @@ class Study:
 
     def details(self, regions: np.ndarray | slice) -> dict[str, np.ndarray]:
         """By period: the fields that a `PeriodCount` of some regions has beyond its cases."""
+        if measured := self.expectation.measured:
+            expected = self.cases[:, regions].sum(axis=1) / measured.ratio(slice(None), regions, 1)
+            return {"expected": expected, **measured.details(regions)}
         return {} if self.denominators is None else {"denominator": self.denominators[:, regions].sum(axis=1)}
+
+    def expected_in(self, periods: slice) -> np.ndarray:
+        """By region."""
+        if measured := self.expectation.measured:
+            return np.asarray(self.cases[periods].sum(axis=0) / measured.ratio(periods, slice(None), 0))
+        return np.asarray(self.expectation.shares[periods].sum(axis=0) * self.total)
 
     @property
     def null_total(self) -> int:

@@ -16,7 +16,7 @@ Tabular: TypeAlias = pd.Series | pd.DataFrame
 
 MAX_CASES = 10**9
 _MAX_BASELINE = 1e15
-_BY_ROW = ("regions", "values", "days", "reported", "denominators")
+_BY_ROW = ("regions", "values", "days", "reported", "denominators", "measured")
 
 
 @dataclass(frozen=True)
@@ -35,6 +35,8 @@ class Rows:
     """The regions and days whose count is missing. They have no strata, so no filter takes them away."""
     denominators: np.ndarray | None = None
     """For rates: what each row's cases are a part of."""
+    measured: np.ndarray | None = None
+    """For measurements: each row's value. It then counts as one of `values`."""
 
     def where(self, kept: np.ndarray) -> "Rows":
         arrays: dict[str, Any] = {
@@ -64,6 +66,12 @@ def tidy(table: Tabular | Rows, kind: str, area: Map) -> Rows:
     """Check a table of `kind`: cases, controls, population or expected."""
     if isinstance(table, Rows):
         return table
+    if kind == "cases" and isinstance(table, pd.DataFrame) and has_measurements(table):
+        table = table[table["value"].notna()]
+        rows = tidy(table.drop(columns="value").assign(cases=1), kind, area)
+        return replace(
+            rows, measured=_values(table["value"], pd.Index(area.ids)[rows.regions], "measurement")
+        )
     columns = _columns(table, kind)
     # A NaN can come of a slip in a join or a sum, but a whole number is missing only on purpose.
     if kind == "cases" and pd.api.types.is_integer_dtype(columns[kind]) and columns[kind].hasnans:
@@ -93,6 +101,11 @@ def tidy(table: Tabular | Rows, kind: str, area: Map) -> Rows:
 def has_denominators(columns: pd.DataFrame | dict[str, pd.Series | pd.Index]) -> bool:
     """A column of that name which holds text is a stratum."""
     return "denominator" in columns and pd.api.types.is_numeric_dtype(columns["denominator"])
+
+
+def has_measurements(table: pd.DataFrame) -> bool:
+    """Beside a column of cases, one named `value` is a stratum or an outcome."""
+    return "value" in table and "cases" not in table
 
 
 def _columns(table: Tabular, kind: str) -> dict[str, pd.Series | pd.Index]:

@@ -213,7 +213,8 @@ def series(words: Wording, cluster: Cluster) -> Figure:
         tally = "" if bar.blank else words.period(bar.cases)
         return f"{span(bar.first, bar.last)}: {'; '.join(filter(None, [tally, bar.note]))}"
 
-    keys = [Key("the latest cases" if cluster.whole_map else "cases in the cluster", COLOURS["high"])]
+    units = f"{words.unit}s"
+    keys = [Key(f"the latest {units}" if cluster.whole_map else f"{units} in the cluster", COLOURS["high"])]
     if not all(bar.inside for bar in bars):
         keys.append(Key("same regions, other dates", COLOURS["calm"]))
     keys += [Key(text, COLOURS[one]) for one, text in SHADES.items() if any(bar.shade == one for bar in bars)]
@@ -232,7 +233,7 @@ def series(words: Wording, cluster: Cluster) -> Figure:
     keys.append(Key("forecast" if band else "expected", COLOURS["ink"], "line"))
     keys += [Key("its usual range (95%)", COLOURS["band"])] if band else []
     place = "on the whole map" if cluster.whole_map else "in the cluster's regions"
-    return Figure(f"Cases over time {place}", body, WIDTH, _SERIES_HEIGHT, keys)
+    return Figure(f"{words.plural} over time {place}", body, WIDTH, _SERIES_HEIGHT, keys)
 
 
 def _steps(heights: Sequence[float]) -> list[tuple[float, float]]:

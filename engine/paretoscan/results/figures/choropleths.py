@@ -38,6 +38,7 @@ _EXCLUDED = Key("excluded", "#8d949d")
 _UNCOUNTED = Key("outside the cluster", "#f3f4f6")
 _CASES = Key("area shows cases", COLOURS["ink"], "ring")
 _NO_DATA = Key("none expected, or no data", "#c4c7cb")
+_LEVELS = RATIOS._replace(title="Level ÷ usual")
 _FRINGE = Key("fringe: lower membership", COLOURS["ink"], "hatch")
 _HATCH_SPACING = 7
 _UNSHADED = "#eef0f2"
@@ -56,13 +57,17 @@ class Choropleths:
         area = self.words.area
         return _atlases.get(area) or _atlases.setdefault(area, Atlas(area))
 
+    @property
+    def _ramp(self) -> Ramp:
+        return _LEVELS if self.words.measured else RATIOS
+
     def overview(self, clusters: Sequence[Cluster], first: int = 1) -> Figure:
         """The whole map, with these clusters outlined and numbered from `first`."""
         counts = self.words.counts if self.words.detailed else {}
         panels = [self._ratios(panel, counts, self.words.dates, clusters) for panel in self.atlas.whole]
         for layers in panels:
             layers["badges"] = _badges(layers["panel"], clusters, first)
-        return _figure("Map of the regions and clusters", panels, RATIOS, _outline_keys(clusters))
+        return _figure("Map of the regions and clusters", panels, self._ramp, _outline_keys(clusters))
 
     def close_up(self, cluster: Cluster) -> Figure:
         """Each of its regions has a circle for its cases, if they may be told."""
@@ -71,6 +76,7 @@ class Choropleths:
         cases = {
             one: counts[one].observed for one in cluster.regions if one in counts and one in panel.shapes
         }
+        cases = {} if self.words.measured else cases
         most = max(cases.values(), default=0)
         largest = min(_LARGEST_CIRCLE, 0.25 * _HEIGHT / max(len(cases), 1) ** 0.5)
         radii = {one: max(largest * (count / most) ** 0.5, 1.5) for one, count in cases.items() if count}
@@ -80,7 +86,9 @@ class Choropleths:
         ]
         layers["dots"] = [] if radii else layers["dots"]
         layers["labels"] = self._labels(panel, cluster, radii)
-        return _figure(f"Close-up of {self.words.where(cluster)}", [layers], RATIOS, [_CASES] * bool(radii))
+        return _figure(
+            f"Close-up of {self.words.where(cluster)}", [layers], self._ramp, [_CASES] * bool(radii)
+        )
 
     def membership(self, cluster: Cluster) -> Figure:
         panel = self._around(cluster)
@@ -138,7 +146,7 @@ class Choropleths:
             return _NO_DATA.colour
         if not count.observed and count.expected < _FEW_EXPECTED:
             return _NO_CASES.colour
-        if count.expected < count.observed <= 2:
+        if count.expected < count.observed <= 2 and not self.words.measured:
             return _FEW_CASES.colour
         return RATIOS.shade(count.observed / (count.expected or 1e-9))
 

@@ -11,6 +11,22 @@ _MOST_YEARS = 100
 """Beyond this an interval rests on a fitted tail alone, and its size means nothing."""
 
 
+def unit_of(is_measured: bool) -> str:
+    """What a result counts."""
+    return "measurement" if is_measured else "case"
+
+
+def times_usual(observed: float, expected: float) -> str:
+    """For measurements."""
+    return f"{amount(observed / expected)} times the usual level"
+
+
+def value_text(value: float | None) -> str:
+    if not value:
+        return "not measured" if value is None else "not detected"
+    return f"{value:,.0f}" if value >= 100 else f"{value:.3g}"
+
+
 def amount(value: float) -> str:
     """An expected count or a ratio, to the precision that a reader can use."""
     if value >= 99.95:

@@ -1,4 +1,4 @@
-"""What a chart over time draws of each period: its cases, or their rate."""
+"""What a chart over time draws of each period: its cases, their rate, or a measured value."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -20,6 +20,7 @@ class Heights(NamedTuple):
     low: list[float]
     high: list[float]
     """With `low`, the usual range. Both are empty if there is none."""
+    is_measured: bool = False
 
     @property
     def most(self) -> float:
@@ -27,6 +28,9 @@ class Heights(NamedTuple):
 
 
 def heights_of(counts: Sequence[PeriodCount]) -> Heights:
+    if any(count.value is not None for count in counts):
+        values, usual = ([getattr(count, name) or 0 for count in counts] for name in ("value", "usual"))
+        return Heights("Level", "", 0, values, usual, [], [], is_measured=True)
     is_rate = counts[-1].denominator is not None
 
     def column(name: str) -> list[float]:

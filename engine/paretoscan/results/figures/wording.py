@@ -10,7 +10,15 @@ from typing import TYPE_CHECKING
 
 from paretoscan.models import model_class
 from paretoscan.models.interface import Model
-from paretoscan.results.figures.formats import SMALLEST_P, amount, recurrence, roughly
+from paretoscan.results.figures.formats import (
+    SMALLEST_P,
+    amount,
+    recurrence,
+    roughly,
+    times_usual,
+    unit_of,
+    value_text,
+)
 from paretoscan.results.figures.heights import rate_text
 from paretoscan.results.records import (
     USUAL_CRITERION,
@@ -131,7 +139,9 @@ def rarity(zone: Zone, history_periods: int | None, replicates: int = 0) -> str:
     if not (said and isinstance(zone, Cluster)):
         return said
     if (tested := zone.tested) and tested.observed != zone.observed:
-        size = f"{counted(tested.observed, 'case')} in {counted(len(tested.regions), 'region')}"
+        size = (
+            f"{counted(tested.observed, unit_of(zone.measured))} in {counted(len(tested.regions), 'region')}"
+        )
         return f"{said[:-1]}, judged by the zone that was tested: {size}."
     return said if zone.latest_observed is None else f"{said[:-1]}, as a scan last found it."
 
@@ -216,6 +226,19 @@ class Wording:
     def model(self) -> type[Model]:
         return model_class(self.result.settings.model)
 
+    @property
+    def measured(self) -> bool:
+        return self.model.takes_measurements
+
+    @property
+    def unit(self) -> str:
+        return unit_of(self.measured)
+
+    @property
+    def plural(self) -> str:
+        """As a heading."""
+        return f"{self.unit.capitalize()}s"
+
     @cached_property
     def counts(self) -> dict[str, RegionCount]:
         """All are 0 if the result has none, because they are withheld from its reader."""
@@ -268,20 +291,27 @@ class Wording:
         return 0 < observed < self.hide_under
 
     def cases(self, observed: int) -> str:
-        return f"fewer than {self.hide_under} cases" if self.hidden(observed) else counted(observed, "case")
+        unit = self.unit
+        return f"fewer than {self.hide_under} {unit}s" if self.hidden(observed) else counted(observed, unit)
 
     def tally(self, observed: int, expected: float) -> str:
         """A model may take its expected cases from the counts, so a hidden count hides them too."""
-        return self.cases(observed) + ("" if self.hidden(observed) else f", {amount(expected)} expected")
+        if self.hidden(observed) or (self.measured and not observed):
+            return self.cases(observed)
+        against = times_usual(observed, expected) if self.measured else f"{amount(expected)} expected"
+        return f"{self.cases(observed)}, {against}"
 
     def period(self, count: PeriodCount) -> str:
+        if self.measured:
+            return value_text(count.value) + (f", usually {value_text(count.usual)}" if count.usual else "")
         rate = "" if self.hidden(count.observed) else rate_text(count.observed, count.denominator)
         return self.tally(count.observed, count.expected).replace(", ", f"{rate}, ", 1)
 
     def hover(self, region: str, count: RegionCount | None) -> str:
         if count is None:
             return self.full_name(region)
-        tally = self.tally(count.observed, count.expected) if count.expected else "no cases expected"
+        nothing = "not measured" if self.measured else "no cases expected"
+        tally = self.tally(count.observed, count.expected) if count.expected else nothing
         return f"{self.full_name(region)}: {tally}"
 
     def in_order(self, zone: Zone) -> tuple[list[str], int]:
@@ -309,6 +339,8 @@ class Wording:
         seen = f"{self._place(zone)} had {cases}{when(zone.start_date, zone.end_date)}"
         if self.hidden(zone.observed):
             return f"{seen}."
+        if zone.measured:
+            return f"{seen}, at {times_usual(zone.observed, zone.expected)}."
         if zone.parts or zone.season:
             return f"{seen}. {described(zone)}"
         usual = amount(zone.expected)
@@ -352,7 +384,7 @@ class Wording:
         if result.ongoing and not found:
             return f"no new cluster {rates}"
         if not result.clusters:
-            return f"no cluster {rates}" if result.total_cases else "no cases to scan"
+            return f"no cluster {rates}" if result.total_cases else f"no {self.unit}s to scan"
         if not found and result.clusters[0].p_value is None:
             return f"{counted(len(result.clusters), 'possible cluster')} {rates}, not tested against chance"
         return f"{counted(found, 'significant cluster') if found else 'no significant cluster'} {rates}"

@@ -83,8 +83,8 @@ class TablePast:
         assert days is not None
         order = np.argsort(days, kind="stable")
         hashes = _hashes(self._cases) * self._cases.values.astype(np.uint64)
-        if self._cases.denominators is not None:
-            hashes += _hashes(self._cases, self._cases.denominators)
+        for amounts in (self._cases.denominators, self._cases.measured):
+            hashes += 0 if amounts is None else _hashes(self._cases, amounts)
         return days[order], np.concatenate([np.zeros(1, np.uint64), np.cumsum(hashes[order])])
 
     @cached_property

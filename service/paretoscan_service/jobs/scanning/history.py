@@ -117,6 +117,8 @@ class DatabasePast:
         if self.known_on:
             reported = pd.to_datetime(frame["report_date"], format="%Y-%m-%d", errors="coerce")
             frame = frame[~(reported > pd.Timestamp(self.known_on))]
+        if self.stream.holds == "measurements":
+            frame = frame.drop(columns="cases")
         # A new version of the map may lack some regions. The run warns of their cases.
         return frame[frame["region"].isin(regions)] if self.run.scanned_map.version > 1 else frame
 

@@ -202,6 +202,8 @@ def check_settings(
 ) -> None:
     """Refuse now what the scan would refuse whatever the counts."""
     calendar = calendar_of(stream, settings)
+    if stream.revision or stream.holds != "counts":  # Its first file may yet say what it holds.
+        model_of(settings).check_content(stream.holds == "measurements")
     pipeline = pipeline_for(load_content(session, version), settings)
     for rule in settings.rule:
         CaseRule.read(rule).check_window(calendar.period, None if settings.start_date else window)

@@ -6,7 +6,7 @@ from typing import Any
 from sqlalchemy.orm import Session
 
 from paretoscan import Settings
-from paretoscan.models import model_of
+from paretoscan.models import implied_by, model_of
 from paretoscan.surveillance.recipes import recommended
 from paretoscan.terms.errors import InputError
 from paretoscan.terms.settings.combinations import summing_subject
@@ -35,12 +35,18 @@ def with_recipe(session: Session, options: Given, settings: Given) -> tuple[Give
     if "stream" not in options:
         return options, settings
     stream = get_stream(session, options["stream"])
+    settings = _with_implied(session, options, settings)
     return recommended(stream.period, options, settings, report_dates=has_report_dates(stream))
+
+
+def _with_implied(session: Session, options: Given, settings: Given) -> Given:
+    holds = get_stream(session, options["stream"]).holds if "stream" in options else "counts"
+    return {**implied_by(holds), **settings}
 
 
 def with_own_recipe(session: Session, job: Job, options: Given, settings: Given) -> tuple[Given, Given]:
     """A job that is declared again with no window keeps what its recipe chose, whatever today's is."""
-    had = Settings(**job.settings)
+    had, settings = Settings(**job.settings), _with_implied(session, options, settings)
     same_model = settings["model"] == had.model if "model" in settings else model_of(had).learns
     same_periods = (options.get("stream"), settings.get("period")) == (job.stream, had.period)
     if options.get("window") is not None or not (same_model and same_periods):

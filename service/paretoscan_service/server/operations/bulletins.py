@@ -135,7 +135,8 @@ def _of_stream(
         "a delivery is held for review": waiting_holds(session, stream),
     }
     lines, column = [], stream.definition.split_by
-    for name in sorted(values) if column else [stream.name]:
+    diseases = sorted(values) if column else [stream.name]
+    for name in diseases if stream.holds != "measurements" else ():  # Those have no cases to total.
         only = {column: [name]} if column else {}
         periods = read_curve(session, stream, stream.revision, calendar, span, only=only)
         if periods[0].first < covered.first_date and len(periods) > 1:

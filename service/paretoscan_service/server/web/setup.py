@@ -153,6 +153,7 @@ def _read_counts(session: Session, save: Save, seen: Seen) -> str:
         "summary": receipt.summary.split("\n  "),
         "doubts": doubts,
         "period": stream.period,
+        "plural": "Measurements" if stream.holds == "measurements" else "Cases",
         "picture": periods and curve(periods),
     }
     return name

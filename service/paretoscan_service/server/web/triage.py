@@ -72,6 +72,7 @@ class Row:
     place: str
     dates: str
     cases: str
+    """For measurements, their ratio to the usual level."""
     expected: str
     latest: int | None
     """The cases of the latest period, for an open signal that is counted from an earlier start."""
@@ -179,13 +180,14 @@ class Describer:
         _, report, disease = self._read(stored)
         cluster, words = report.result.followed[stored.rank - 1], report.words
         hidden, ended = words.hidden(cluster.observed), signal and signal.state == "ended"
+        size = wording.ratio(cluster) if cluster.measured and not hidden else f"{cluster.observed:,}"
         return Row(
             cluster=stored,
             signal=signal,
             disease=disease,
             place=words.where(cluster, named=2),
             dates=wording.span(stored.start_date, stored.end_date),
-            cases=f"fewer than {self._hide_under}" if hidden else f"{cluster.observed:,}",
+            cases=f"fewer than {self._hide_under}" if hidden else size,
             expected="" if hidden else wording.amount(cluster.expected),
             latest=cluster.latest_observed if wording.latest(cluster) and not ended else None,
             period=report.result.settings.period or "period",

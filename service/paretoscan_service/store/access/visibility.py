@@ -80,7 +80,7 @@ def _fields(rule: Rule, names: str) -> dict[str, Rule]:
 
 _ZONE = {
     **_fields(shown, "regions core regularity plain_shape significant whole_map watch start_date end_date"),
-    **_fields(shown, "season gini scattered detector subgroup above"),
+    **_fields(shown, "measured season gini scattered detector subgroup above"),
     "rule": case_rules,
     **_fields(unless_small("observed"), "observed expected relative_risk llr objectives score"),
     **_fields(unless_small("observed"), "p_value p_value_fitted attainment_p_value recurrence_days"),

@@ -18,6 +18,7 @@ OF_THE_WHOLE = {
         "scattered",
         "subgroup",
         "above",
+        "measured",
         "start_date",
         "end_date",
         "significant",

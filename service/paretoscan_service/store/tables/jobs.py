@@ -189,6 +189,7 @@ class Cluster(Shaped, Base):
     significant: Mapped[bool]
     """By its run's rules."""
     detector: Mapped[str] = mapped_column(server_default="zones")
+    measured: Mapped[bool] = mapped_column(default=False, server_default="false")
     rule: Mapped[str | None]
     scattered: Mapped[bool] = mapped_column(server_default="false")
     subgroup: Mapped[dict[str, Any]] = mapped_column(server_default="{}")

@@ -182,4 +182,4 @@ class Count(Base):
     from_revision: Mapped[int]
     cases: Mapped[Big]
     amount: Mapped[float | None]
-    """For rates, the denominator."""
+    """For rates, the denominator. For measurements, their sum, and then `cases` is their number."""

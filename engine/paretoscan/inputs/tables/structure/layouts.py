@@ -53,7 +53,7 @@ class _Arranger:
         self.date, *self.later_dates = [self.named(name, "--date-column") for name in wanted] or [[]]
         is_wide = options.layout in ("date-columns", "region-columns")
         self.count = [] if is_wide else self.one(options.count_column, "--count-column")
-        self.take(self.count)
+        self.count = self.take(self.count or self.one(options.value_column, "--value-column"))
         self.denominator = self.take(self.one(options.denominator_column, "--denominator-column"))
         self.case_id = self.take(self.one(options.case_id_column, "--case-id-column"))
         # The report date may also be the date, or the last of several.
@@ -253,7 +253,9 @@ class _Arranger:
                 "date_column": "none"
                 if self.undated
                 else ",".join(filter(None, map(self.label, dates))) or None,
-                "count_column": self.label(self.count) or options.count_column,
+                "count_column": None
+                if options.value_column
+                else self.label(self.count) or options.count_column,
             },
             spare=grid.select(sorted({*self.free, *self.others, *self.case_id, *kept})),
             unused=tuple(grid.headings[i] for i in [*self.free, *self.others] if i not in used),

@@ -8,6 +8,7 @@ from flask import render_template
 from markupsafe import Markup
 
 from paretoscan.results.figures import axes, charts
+from paretoscan.results.figures.formats import value_text
 from paretoscan.results.figures.heights import heights_of, rate_text
 from paretoscan.results.figures.wording import span
 from paretoscan.terms.errors import counted
@@ -36,12 +37,19 @@ def curve(
     inside = {
         at for at, one in enumerate(periods) if marked and one.first <= marked[1] and marked[0] <= one.last
     }
+
+    def told(cases: int, denominator: float | None, value: float | None) -> str:
+        return (
+            value_text(value) if drawn.is_measured else counted(cases, "case") + rate_text(cases, denominator)
+        )
+
     hovers = [
-        f"{span(first, last)}: {'no delivery' if cases is None else counted(cases, 'case')}"
-        + rate_text(cases or 0, denominator)
+        f"{span(first, last)}: {'no delivery' if cases is None else told(cases, denominator, value)}"
         + (f"; {counted(silent, 'region')} not reported" if silent and cases is not None else "")
         + (f"; {counted(out, 'region')} excluded from scans" if out else "")
-        for (first, last, cases, denominator), silent, out in zip(periods, lacking, excluded, strict=True)
+        for (first, last, cases, denominator, value), silent, out in zip(
+            periods, lacking, excluded, strict=True
+        )
         if len(periods) <= _MOST_HOVERS
     ]
     return Markup(
@@ -76,7 +84,9 @@ def sparkline(bars: list[charts.Bar]) -> Markup:
     inside = [bar.inside for bar in bars]
     return _SPARKLINE.format(
         len(counts),
-        "Latest cases: "
+        "Latest levels: " + "; ".join(value_text(count.value) for count in counts[-6:])
+        if drawn.is_measured
+        else "Latest cases: "
         + ", ".join("excluded" if bar.blank else str(bar.cases.observed) for bar in bars[-6:]),
         _bars([100 * (bar.shade == "excluded") for bar in bars], range(len(bars))),
         _bars(heights, (at for at, holds in enumerate(inside) if not holds)),
