@@ -4,22 +4,22 @@ import math
 from collections.abc import Iterator, Mapping, Sequence
 from datetime import date
 from functools import cached_property
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from paretoscan.detectors.counting import figures, series_of
 from paretoscan.detectors.interface import Detector
 from paretoscan.detectors.scene import Scene
-from paretoscan.detectors.subgroups.circles import Circles
-from paretoscan.detectors.subgroups.groups import Groups
-from paretoscan.detectors.subgroups.shares import Counted, Shares
 from paretoscan.detectors.zones.current import notable_score
 from paretoscan.models.baseline.endings import evidence_of_end, periods_since_end
 from paretoscan.results.records import Cluster, NodeCount, RegionCount, ResultData, peak_of
 from paretoscan.results.subjects import Peak, Subject
 from paretoscan.terms.notices import Notice
 from paretoscan.terms.settings.fields import ALARM
+
+if TYPE_CHECKING:  # A scan without subgroups must not wait for the parts of scipy that they need.
+    from paretoscan.detectors.subgroups.shares import Counted, Shares
 
 _CELLS_AT_ONCE = 1_000_000
 _LOCAL_PART = 2 / 3
@@ -40,11 +40,14 @@ class Subgroups(Detector):
         return bool(scene.settings.searched_strata)
 
     def __init__(self, scene: Scene) -> None:
+        from paretoscan.detectors.subgroups.circles import Circles
+        from paretoscan.detectors.subgroups.groups import Groups
+
         super().__init__(scene)
         assert scene.study.timeline is not None
         self._timeline = scene.study.timeline
         self._groups = Groups(scene.study.evidence.case_rows[0], scene.settings)
-        self._circles, self._families = Circles(scene), dict[frozenset[str], Shares]()
+        self._circles, self._families = Circles(scene), dict[frozenset[str], "Shares"]()
 
     def findings(self, result: ResultData) -> list[Cluster]:
         """Only those are listed that chance does not explain, since any cluster has a leaning subgroup."""
@@ -93,7 +96,9 @@ class Subgroups(Detector):
     def since(self, subject: Subject, start: date, usual: Mapping[str, float]) -> Cluster | None:
         return self._cluster(subject, min(self._timeline.span(start, start).start, self._timeline.length - 1))
 
-    def _shares(self, subgroup: Mapping[str, object]) -> Shares:
+    def _shares(self, subgroup: Mapping[str, object]) -> "Shares":
+        from paretoscan.detectors.subgroups.shares import Shares
+
         if (columns := frozenset(subgroup)) not in self._families:
             known = self._groups.known(subgroup)
             self._families[columns] = Shares(self.scene.study, self._groups.of_row, known)
@@ -188,7 +193,7 @@ class Subgroups(Detector):
 
     def _counted(
         self, subgroup: Mapping[str, Sequence[str]], first: int, regions: np.ndarray | None
-    ) -> Counted | None:
+    ) -> "Counted | None":
         return self._shares(subgroup).counted(self._groups.members_of(subgroup), first, regions)
 
     def _cluster(self, subject: Subject, first: int) -> Cluster | None:
@@ -211,7 +216,7 @@ class Subgroups(Detector):
             region_counts=counts,
         )
 
-    def _region_counts(self, counted: Counted, first: int, regions: np.ndarray) -> list[RegionCount]:
+    def _region_counts(self, counted: "Counted", first: int, regions: np.ndarray) -> list[RegionCount]:
         columns = regions.tolist(), *(one[first:].sum(axis=0).tolist() for one in counted)
         return [
             RegionCount(region=self.scene.area.ids[at], observed=seen, expected=due)

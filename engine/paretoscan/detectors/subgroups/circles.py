@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+from scipy.spatial import KDTree
 from scipy.special import xlogy
 
 from paretoscan.detectors.scene import Scene
@@ -55,8 +56,6 @@ def share_llr(observed: np.ndarray, expected: np.ndarray, among: np.ndarray) -> 
 
 class Circles:
     def __init__(self, scene: Scene) -> None:
-        from scipy.spatial import KDTree
-
         self._scene, area, settings = scene, scene.area, scene.settings
         points = in_space(area.centres, area.spherical)
         most = min(settings.max_regions or _MOST_REGIONS, _MOST_REGIONS, max(len(area) // 2, 1))
