@@ -13,16 +13,7 @@ if TYPE_CHECKING:  # Checking a command's flags must not wait for pandas.
     from paretoscan.models.study.evidence import Evidence
     from paretoscan.models.study.expectation import Expectation
 
-_FOR_COUNTS = (
-    "scattered",
-    "min_cases",
-    "adjust",
-    "adjust_absence",
-    "adjust_delay",
-    "rule",
-    "overlap",
-    "include_temporal",
-)
+_FOR_COUNTS = ("min_cases", "adjust", "adjust_absence", "adjust_delay", "rule", "overlap", "include_temporal")
 
 
 class Measurement(Forecast):
