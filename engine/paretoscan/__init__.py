@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from paretoscan.scanning.power_study import power as power
     from paretoscan.scanning.scanner import Scanner as Scanner
     from paretoscan.scanning.scanner import scan as scan
+    from paretoscan.scanning.tree_scans import tree_scan as tree_scan
     from paretoscan.surveillance.backtests import Backtest as Backtest
     from paretoscan.surveillance.replay import backtest as backtest
     from paretoscan.terms.errors import InputError as InputError
@@ -46,6 +47,7 @@ _MODULES = {
     "power": "scanning.power_study",
     "Scanner": "scanning.scanner",
     "scan": "scanning.scanner",
+    "tree_scan": "scanning.tree_scans",
     "Settings": "models.settings",
     "backtest": "surveillance.replay",
     "Backtest": "surveillance.backtests",

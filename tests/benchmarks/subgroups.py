@@ -11,11 +11,13 @@ from scipy.spatial import KDTree
 
 import paretoscan
 from paretoscan.detectors import detectors_for
+from paretoscan.detectors.subgroups import Subgroups
 from paretoscan.results.subjects import Subject
 from paretoscan.scanning.pipeline import Pipeline, _with_past
+from paretoscan.search.significance.store import MemoryStore
 from paretoscan.surveillance.thresholds import learn
 from tests.datasets import DATA
-from tests.engine.toys import squares
+from tests.engine.toys import dated, squares
 
 QUICK = {"method": "circular", "replicates": 99, "workers": 1}
 WEEK = pd.Timedelta(weeks=1)
@@ -98,29 +100,18 @@ def planted(options):
 
 
 def serotypes(options):
-    """The strongest serotype-months of 2025, against the CDC's labels.
-
-    `--each` scans every serotype apart. Only those with 100 cases are given a scan here, to save time.
-    """
-    (area, cases, people), months = stream("us-beam"), pd.date_range("2025-01-01", "2025-10-01", freq="MS")
+    """The serotype-months of 2025 with the strongest findings, against the CDC's labels."""
+    (area, cases, people), scores = stream("us-beam"), {}
     cases, labels = cases.drop(columns="outbreak_cases"), pd.read_csv(DATA / "us-beam/labelled_months.csv")
     labelled = {(row.pathogen, row.serotype, row.date) for row in labels.itertuples() if row.date >= "2025"}
-    sizes = cases.groupby(["pathogen", "serotype"])["cases"].sum()
-    scores = {"--tree": {}, "--each": {}}
-    for month in months:
-        known, day = cases[cases["date"] <= month], str(month.date())
+    for month in pd.date_range("2025-01-01", "2025-10-01", freq="MS"):
+        known = cases[cases["date"] <= month]
         for peak in peaks_of(area, known, people, period="month", tree="pathogen,serotype")[1]:
             if "serotype" in (own := peak.subject.subgroup):
-                scores["--tree"].setdefault((*own["pathogen"], *own["serotype"], day), peak.score)
-        for pathogen, serotype in sizes.index[sizes >= 100]:
-            own = known[(known["pathogen"] == pathogen) & (known["serotype"] == serotype)]
-            rows = pd.concat([own, known.drop_duplicates("date").assign(cases=0)])
-            peaks = peaks_of(area, rows, people, period="month", adjust_absence=False)[1]
-            scores["--each"][pathogen, serotype, day] = max((peak.score for peak in peaks), default=0)
-    for name, own in scores.items():
-        ranked = sorted(own, key=own.get, reverse=True)
-        hits = {count: len(labelled.intersection(ranked[:count])) for count in (10, 20, 40)}
-        print(f"{name}: of {len(labelled)} labelled months, among its strongest of {len(ranked)}: {hits}")
+                scores.setdefault((*own["pathogen"], *own["serotype"], str(month.date())), peak.score)
+    ranked = sorted(scores, key=scores.get, reverse=True)
+    hits = {count: len(labelled.intersection(ranked[:count])) for count in (10, 20, len(ranked))}
+    print(f"Of {len(labelled)} labelled months, among so many of the strongest findings: {hits}")
 
 
 def lineages(options):
@@ -154,6 +145,27 @@ def lineages(options):
     print("Thresholds:", [night.min_score for night in backtest.nights[-3:]])
 
 
+def level(options):
+    """Simulated nights with no outbreak, on 25 regions, in which the share that is typed varies tenfold."""
+    random, area, store = np.random.default_rng(options.seed), squares(5, 5), MemoryStore()
+    for settings, rates in (
+        ({"subgroups": "kind"}, {"0-4": 0.3, "5-14": 1, "15-64": 5, "65+": 2}),
+        ({"tree": "kind=prefix"}, {f"{at % 3}.{at}": 2 / at**1.5 for at in range(1, 13)}),
+    ):
+        pipeline, p_values = Pipeline(area, model="baseline", nulls=store, **QUICK | settings), []
+        for _ in range(options.trials):
+            typed = 10 ** random.uniform(-0.5, 0.5, (60, len(area)))
+            tables = [
+                dated(area, random.poisson(rate * typed), step="7D").assign(kind=kind)
+                for kind, rate in rates.items()
+            ]
+            detector = Subgroups(pipeline.scene(pd.concat(tables)))
+            p_values.append(
+                min((detector._circles.p_value(one.score) for one in detector.peaks([])), default=1)
+            )
+        print(settings, {limit: float(np.mean(np.array(p_values) <= limit)) for limit in (0.01, 0.05, 0.2)})
+
+
 def large(options):
     """Simulated: 70,000 codes, on 400 regions, with 5,000 cases a week for three years."""
     random, area, rows = np.random.default_rng(1), squares(20, 20), 780_000
@@ -173,7 +185,7 @@ def large(options):
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("part", choices=["planted", "serotypes", "lineages", "large"])
+    parser.add_argument("part", choices=["planted", "serotypes", "lineages", "level", "large"])
     parser.add_argument("--stream", choices=["berlin", "covid"], default="berlin")
     parser.add_argument("--trials", type=int, default=100)
     parser.add_argument(

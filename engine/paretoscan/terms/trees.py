@@ -102,6 +102,18 @@ def ancestors(node: str, parents: Parents) -> list[str]:
     return found[1:]
 
 
+def branches(values: Sequence[str], parents: Parents) -> dict[str, list[int]]:
+    """Each node with the positions of the values at or below it.
+
+    The deepest come first, so that of nodes with the same cases the most exact is named.
+    """
+    below: dict[str, list[int]] = {}
+    for at, value in enumerate(values):
+        for node in (value, *ancestors(value, parents)):
+            below.setdefault(node, []).append(at)
+    return {node: below[node] for node in sorted(below, key=lambda node: -len(ancestors(node, parents)))}
+
+
 @dataclass(frozen=True)
 class _Branches:
     nodes: Sequence[str]

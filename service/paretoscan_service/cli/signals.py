@@ -9,6 +9,7 @@ from typing import Annotated
 
 import typer
 
+from paretoscan.results.subjects import among
 from paretoscan_service.cli import cases
 from paretoscan_service.cli.remote import (
     Columns,
@@ -129,6 +130,8 @@ def show(client: Client, signal_id: Id, form: ListFormat = Listing.table) -> Non
         return
     print_table([signal], {**_COLUMNS, "Regions": lambda row: core_first(row["cluster"]["zone"])})
     print(f"\n{printable(_in_words(client, signal, events))}")
+    if subgroup := signal["cluster"]["zone"]["subgroup"]:
+        print(printable(f"Its cases are those{among(subgroup)}."))
     print(f"\nIt split from signal {signal['split_from']}.\n" if signal["split_from"] else "")
     print_table(events, _EVENT_COLUMNS)
     cases.print_profile(profile)

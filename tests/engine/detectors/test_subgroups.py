@@ -115,6 +115,7 @@ def test_infant_cases_that_rise_everywhere_are_one_signal_for_the_whole_map():
     rise = extra([10, 17, 30], np.random.default_rng(0).permutation(AREA.ids), age="0")
     (signal,) = signals(usual("age", AGES), rise, weeks=5, subgroups="age")
     assert (signal.cluster.subgroup, signal.cluster.whole_map, signal.state) == ({"age": ["0"]}, True, "open")
+    assert "on the whole map among age 0." in scan(usual("age", AGES), rise, subgroups="age").to_html()
 
 
 def test_a_signal_follows_its_outbreak_up_the_tree_and_over_the_map_and_another_branch_has_its_own():
@@ -213,6 +214,7 @@ def test_prefixes_keep_to_a_codes_own_levels(code, above):
         "007,\tNA\r\nNA,\t\r\n",
         "\ufeffNode;Parent\n007;NA\nNA;\n",
         "007,NA,1\nNA\n",
+        "Codes,,\n,node,parent\n,007,NA\n",
     ],
 )
 def test_a_trees_file_is_read_as_text_with_or_without_a_header(tmp_path, text):

@@ -50,6 +50,7 @@ def test_a_trees_signal_is_named_and_listed_everywhere_and_its_run_keeps_its_tre
     assert "flu among type a in B2" in site.sql("SELECT body FROM alerts")[0][0]
     for printed in (site.cli("signals", "list"), site.cli("runs", "show", run.id)):
         assert "B2 among type a" in printed.out
+    assert "Its cases are those among type a." in site.cli("signals", "show", 1).out
     console = Console(site.runtime)
     assert "B2 among type a" in console.page("/").text
     page = console.page("/signals/1").text

@@ -16,7 +16,7 @@ from paretoscan.terms.errors import InputError, listed
 from paretoscan.terms.labels import is_unknown
 from paretoscan.terms.notices import Notice
 from paretoscan.terms.settings.fields import ScanOptions
-from paretoscan.terms.trees import TreeOptions, ancestors, values_of
+from paretoscan.terms.trees import TreeOptions, ancestors, branches, values_of
 
 Subgroup = dict[str, list[str]]
 
@@ -144,14 +144,12 @@ class Groups:
         ]
 
     def _nodes(self, tree: TreeOptions) -> list[Group]:
-        """The deepest first, so that of nodes with the same cases the most exact is named."""
-        parents, strata = tree.parents(), dict[str, list[int]]()
-        for (value,), own in self._by_values(tree.columns).items():
-            for node in (value, *ancestors(value, parents)):
-                strata.setdefault(node, []).extend(own)
-        depths = {node: len(ancestors(node, parents)) for node in strata}
-        deepest_first = sorted(strata, key=lambda node: -depths[node])
-        return [Group({tree.columns[0]: [node]}, strata[node], 1 / len(strata)) for node in deepest_first]
+        by_value = self._by_values(tree.columns)
+        strata, nodes = list(by_value.values()), branches([value for (value,) in by_value], tree.parents())
+        return [
+            Group({tree.columns[0]: [node]}, [one for at in below for one in strata[at]], 1 / len(nodes))
+            for node, below in nodes.items()
+        ]
 
 
 def _numbered(rows: Rows, columns: Sequence[str]) -> tuple[np.ndarray, pd.DataFrame]:

@@ -13,6 +13,8 @@ from paretoscan.terms.trees import TreeOptions
 _MOST_CHARACTERS = 3 * 2**20
 """The links travel within one message of the API."""
 _NODE_HEADINGS = ("node", "node id", "nodeid", "child")
+_PARENT_HEADINGS = ("parent", "parent id", "parentid", "parent node")
+_MOST_TITLES = 10
 
 
 def with_tree(settings: Mapping[str, Any], folder: Path = Path()) -> dict[str, Any]:
@@ -38,12 +40,16 @@ def _links(path: Path, column: str) -> str:
     rows = [grid.headings] if grid.headings else []
     rows = [[cell.strip() for cell in row] for row in [*rows, *grid.texts(0, len(grid))]]
     rows = [row for row in rows if any(row)]
-    if not rows or len(rows[0]) < 2:
+    used = [at for at in range(len(grid.columns)) if any(row[at] for row in rows)]
+    if len(used) < 2:
         raise InputError(f"The tree {path} needs two columns: each node, and its parent.")
-    node, parent, headings = 0, 1, [fold(cell) for cell in rows[0]]
-    if above := [at for at, text in enumerate(headings) if text.split()[:1] in (["parent"], ["parentid"])]:
-        own = [at for at, text in enumerate(headings) if text in (*_NODE_HEADINGS, fold(column))]
-        node, parent, rows = own[0] if own else int(above[0] == 0), above[0], rows[1:]
+    node, parent = used[:2]
+    for header, headings in enumerate([fold(cell) for cell in row] for row in rows[:_MOST_TITLES]):
+        if above := [at for at in used if headings[at] in _PARENT_HEADINGS]:
+            others = [at for at in used if at != above[0]]
+            named = [at for at in others if headings[at] in (*_NODE_HEADINGS, fold(column))]
+            node, parent, rows = (named or others)[0], above[0], rows[header + 1 :]
+            break
     if orphan := next((row for row in rows if not row[node]), None):
         raise InputError(f'The tree {path} has a row with no node, and the parent "{orphan[parent]}".')
     text = io.StringIO()

@@ -31,8 +31,8 @@ DAYS = {"": "Only on demand", "*": "Every day", "1-5": "Monday to Friday"} | {
 }
 
 _NAMES = [name for names in GROUPS.values() for name in names]
-_UNWATCHED = ("exception", "exclude", "exclude_baseline")
-"""Runs change these, and no form overwrites them."""
+_UNWATCHED = ("exception", "exclude", "exclude_baseline", "tree")
+"""Runs change these, or they are large, and no form overwrites them."""
 
 
 class Field(NamedTuple):

@@ -158,7 +158,7 @@ FIELDS: dict[str, dict[str, Rule]] = {
     # Options, of which the rest is shown. A least number of cases bounds a hidden count from below.
     **{
         kind: {"min_cases": unless_small("min_cases"), "rule": case_rules}
-        for kind in ("ScanSettings", "TreeOptions", "Settings")
+        for kind in ("ScanSettings", "Settings")
     },
     "JobOptions": {"min_signal_cases": unless_small("min_signal_cases"), "exception": exceptions},
     # Signals and alerts
