@@ -24,6 +24,7 @@ TOTALS = {
         "region,hosp_new,reported_new\n06037,3,9\n06059,0,4\n",
         [13, 3, 2],
     ),
+    "the last days beside all": ("region,Anzahl,AnzahlFaelle7Tage\n06037,518,40\n06059,60,10\n", [578, 50]),
     "admissions among measures": (
         "region,measure,value\n06037,hospital admissions,30\n06037,notified,9\n06059,notified,4\n",
         [13, 30, 43],

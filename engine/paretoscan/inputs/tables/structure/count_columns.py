@@ -65,6 +65,8 @@ _LIKE_CASES = {
 }
 _PERSONS = {"patient", "person", "record", "row", "index"}
 _LEAST_GRID = 12
+_TRAILING = re.compile(r"\d ?(days?|tage|dias|giorni|jours|d)\b")
+"""A sum over the last few days, which a plainer column beside it may hold whole."""
 
 
 def find(grid: Grid, request: Request, among: list[int], keys: list[int], axes: list[int]) -> int | None:
@@ -157,6 +159,9 @@ def _by_heading(grid: Grid, kind: Kind, among: Sequence[int]) -> int | None:
     # A column called "case" may number the cases of a line list, or describe them.
     among = [i for i in among if not (headings.fold(labels[i]) == "case" and _numbers_rows(grid, i))]
     if found := [i for i in headings.best(labels, kind, among) if _may_count(grid, i, kind)]:
+        if all(_TRAILING.search(headings.fold(labels[i])) for i in found):
+            found = [i for i in among if fit(labels[i], "count") == 2 and i not in found] + found
+            return choose(grid, found, kind, "count_column")
         return choose(grid, likeliest_counts(grid, found), kind, "count_column")
     found = [i for i in among if fit(labels[i], "count") == 2 and not _is_serial(grid, i)]
     # A heading such as total_tests counts something, but so may the columns beside it.
