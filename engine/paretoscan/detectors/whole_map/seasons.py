@@ -22,7 +22,7 @@ from paretoscan.detectors.whole_map.errors import (
 )
 from paretoscan.detectors.zones.current import notable_score
 from paretoscan.models.baseline.endings import evidence_of_end, in_steps, periods_since_end, step_of
-from paretoscan.models.baseline.levels import ORDINARY
+from paretoscan.models.study.bands import ORDINARY
 from paretoscan.models.study.totals import YEARS, map_totals, periods_in_year, seasons_of_totals
 from paretoscan.results.records import Cluster, ResultData, subject_of
 from paretoscan.results.subjects import Peak, Subject

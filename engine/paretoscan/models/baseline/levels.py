@@ -13,8 +13,6 @@ from paretoscan.models.forecast.neighbours import around
 
 _DEVIATIONS = 2.58
 """Counts beyond this are taken for outbreaks, as in Noufaily et al. (2013)."""
-ORDINARY = 3.0
-"""The standard deviations, of a variance that was learned, within which a count is in its ordinary range."""
 _DRIFT = 0.05
 """The squared relative error that is allowed for besides, so that large counts are not held to Poisson's."""
 _OWN_PAST = 2.0

@@ -10,11 +10,12 @@ import numpy as np
 from scipy import special
 
 from paretoscan.models.baseline.endings import evidence_of_end, periods_since_end
-from paretoscan.models.baseline.levels import ORDINARY, upper_limit
+from paretoscan.models.baseline.levels import upper_limit
 from paretoscan.models.forecast.fit import null_total
 from paretoscan.models.forecast.neighbours import around, neighbours_of
 from paretoscan.models.forecast.spread import normal_scores
 from paretoscan.models.forecast.weighing import count_with_llr
+from paretoscan.models.study.bands import ORDINARY
 from paretoscan.models.study.evidence import Evidence
 from paretoscan.models.study.expectation import Weighed
 

@@ -2,6 +2,8 @@
 
 import numpy as np
 
+ORDINARY = 3.0
+"""The standard deviations, of a variance that was learned, within which a count is in its ordinary range."""
 _TAIL = 0.025
 
 
