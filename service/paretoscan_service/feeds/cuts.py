@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute
-from sqlalchemy import and_, func, select
+from sqlalchemy import and_, exists, func, select
 from sqlalchemy.orm import Session, aliased
 
 from paretoscan.terms.errors import counted
@@ -30,7 +30,7 @@ def lost_tail(session: Session, stream: Stream, reading: Reading) -> Iterator[st
     is_unended = bool(reading.lesson and reading.lesson.form.get("ends_line") is False)
     if not (reading.extent.replace or is_unended):
         return
-    lost, rows = _lowered(session, stream), _delivered(session, stream, reading)
+    lost, rows = _lowered(session, stream, reading), _delivered(session, stream, reading)
     if lost.empty or not len(rows):
         return
     share = len(lost) / (len(rows) + (lost["after"] == 0).sum())
@@ -82,15 +82,25 @@ def _delivered(session: Session, stream: Stream, reading: Reading) -> pa.Table:
     return pa.Table.from_pandas(read_frame(session, query, _TYPES), preserve_index=False).cast(ROWS)
 
 
-def _lowered(session: Session, stream: Stream) -> pd.DataFrame:
-    """The counts that the newest revision lowers or removes, with what they are `after` it."""
-    new = aliased(Count)
+def _lowered(session: Session, stream: Stream, reading: Reading) -> pd.DataFrame:
+    """The counts that the newest revision lowers or removes, with what they are `after` it.
+
+    A cut brings no new stratum, so a count is not lost if its day and region now have one: it was renamed.
+    """
+    new, renamed = aliased(Count), aliased(Count)
+    known = select(Count.strata).where(stood_at(stream, stream.revision - 1)).distinct().correlate(None)
+    known = known.where(Count.date.between(*reading.extent.span))
+    is_renamed = exists().where(
+        *(getattr(renamed, name) == getattr(Count, name) for name in ("stream_id", "date", "region")),
+        renamed.from_revision == stream.revision,
+        renamed.strata.not_in(known),
+    )
     same = (getattr(new, name) == getattr(Count, name) for name in ("stream_id", *KEY))
     after = func.coalesce(new.cases, 0)
     query = select(Count.date, Count.region, Count.strata, Count.cases, after.label("after"))
     query = query.outerjoin(new, and_(*same, new.from_revision == stream.revision))
     query = query.where(
-        Count.stream_id == stream.id, Count.to_revision == stream.revision, after < Count.cases
+        Count.stream_id == stream.id, Count.to_revision == stream.revision, after < Count.cases, ~is_renamed
     )
     return read_frame(session, query, {**_TYPES, "after": pa.int64()})
 
