@@ -2,6 +2,7 @@
 
 from collections.abc import Collection
 from datetime import date, timedelta
+from operator import itemgetter
 
 from paretoscan.results.figures import axes
 from paretoscan.results.figures.charts import BOTTOM_MARGIN, TOP, polyline, time_axis
@@ -26,11 +27,10 @@ def place_chart(place: Cluster, unjudged: Collection[date]) -> Figure:
     x, y = time_axis(days), axes.linear("Cases", most, _HEIGHT - BOTTOM_MARGIN, TOP, least_step=1)
     bars = [
         {
-            "height": count.observed,
             "inside": first >= place.start_date,
             "hover": f"{span(first, last)}: {counted(count.observed, 'case')}, {amount(count.expected)} "
             + ("expected; not judged in full" if first in unjudged else "expected"),
-            "shade": first in unjudged and COLOURS["unreported"],
+            "shade": first in unjudged and "unreported",
         }
         for count, (first, last) in zip(counts, days, strict=True)
     ]
@@ -43,5 +43,6 @@ def place_chart(place: Cluster, unjudged: Collection[date]) -> Figure:
     keys += [Key("usual range (95%)", COLOURS["band"])] * bool(band)
     keys += [Key("excluded or not reported", COLOURS["unreported"])] * any(bar["shade"] for bar in bars)
     lines = {"expected": polyline(x, y, expected), "usual": polyline(x, y, band)}
-    body = render("series.svg", x=x, y=y, bars=bars, **lines)
+    drawn = {"heights": [count.observed for count in counts], "hover": itemgetter("hover"), **lines}
+    body = render("series.svg", x=x, y=y, bars=bars, colours=COLOURS, **drawn)
     return Figure("The place's cases against those expected", body, WIDTH, _HEIGHT, keys)
