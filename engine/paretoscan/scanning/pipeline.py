@@ -52,7 +52,7 @@ class Verdicts:
     def give(self, finding: Cluster, may_signal: bool = True) -> None:
         score, watched = finding.score or 0, self.watch_threshold
         finding.significant = may_signal and self.passes(finding, score)
-        finding.shortfall = self.shortfall(finding, score)
+        finding.shortfall = None if self.criterion == USUAL_CRITERION else self.shortfall(finding, score)
         finding.watch = bool(may_signal and watched and not finding.significant and score >= watched.score)
         if finding.tested:
             finding.tested.significant = finding.significant
