@@ -129,7 +129,8 @@ def print_result(
 
 def _table(result: Result, area: "Map | None") -> str:
     settings = result.settings
-    unit = unit_of(model_class(settings.model).takes_measurements)
+    # A model loads NumPy, which a client that prints the default model's result can do without.
+    unit = unit_of(settings.model != "poisson" and model_class(settings.model).takes_measurements)
     dates = f" from {result.start_date} to {result.end_date}" if result.start_date else ""
     method = f"{settings.method} with {settings.regularity}" if settings.regularity else settings.method
     lines = [
