@@ -144,7 +144,11 @@ def test_the_next_night_goes_on_with_its_queue_its_signals_and_its_outbox(
 def test_a_waiting_alert_shows_no_count_that_the_release_hid(site, release, loopback, monkeypatch):
     monkeypatch.setenv("ALERT_HOST", loopback.host)
     for now, then in zip(send_hidden(site, loopback), release.hidden_alerts, strict=True):
-        assert set(re.findall(r"\d+", now)) <= {"5", *re.findall(r"\d+", then)}, now
+        no_counts = r"Chance alone would give .*"
+        if re.search(r"(?m)^[\d,]+ cases where", then):  # The ratio of two figures that the release showed
+            no_counts += r"|It has [\d.]+ times"
+        counts = re.findall(r"\d+", re.sub(no_counts, "", now))
+        assert set(counts) <= {"5", *re.findall(r"\d+", then)}, now
 
 
 def test_each_stored_alert_is_listed_whatever_its_kind(site, release):

@@ -231,7 +231,7 @@ def test_limits_apply_to_the_real_cases():
         ({"time": "retrospective"}, "needs --time prospective"),
         (
             {"model": "permutation", "time": "prospective", "break_date": "2024-03-04"},
-            "--break-date needs --model forecast",
+            "--break-date needs --model baseline or forecast",
         ),
         ({"exclude_baseline": "March"}, "--exclude-baseline cannot be"),
         ({"exclude_baseline": "2024-03-04..2024-03-10:x"}, "--exclude-baseline names regions that are not"),

@@ -3,7 +3,7 @@
 from datetime import timedelta
 
 from paretoscan.terms.settings.fields import Exclusion
-from paretoscan_service.jobs.scanning.outbreaks import locked_job, set_exclusions
+from paretoscan_service.jobs.scanning.outbreaks import _set_exclusions, locked_job, setting_for
 from paretoscan_service.store.access import audit
 from paretoscan_service.store.access.roles import Caller
 from tests.harness import table
@@ -61,7 +61,8 @@ def test_values_that_differ_only_in_punctuation_have_their_own_exceptions(site):
     assert "--exception A-:paused" in refusal(site, "jobs delete nightly.a-2")
     with site.database.transaction() as session:
         outbreak = Exclusion(regions=["A1"], start_date=DAY, end_date=DAY)
-        set_exclusions(session, locked_job(session, "nightly.a-2"), [outbreak], site.now)
+        job = locked_job(session, "nightly.a-2")
+        _set_exclusions(session, job, setting_for(job), [outbreak], site.now)
     query = "SELECT name, options ? 'paused', settings ? 'exclude' FROM jobs WHERE family > '' ORDER BY 1"
     assert site.sql(query) == [("nightly.a", True, False), ("nightly.a-2", False, True)]
 

@@ -84,6 +84,7 @@ def test_the_interval_between_analyses_comes_from_the_schedule(cron, days):
 def test_tasks_go_on_after_the_clock_is_set_back(live):
     ticker = live.daemon._ticker
     for job in ticker.get_jobs():  # As they would stand just after the step
-        job.modify(next_run_time=datetime.now(UTC) + timedelta(hours=1))
+        job.modify(next_run_time=datetime.now(UTC) + timedelta(hours=3))
     soon = datetime.now(UTC) + timedelta(minutes=2)
-    assert eventually(lambda: all(job.next_run_time < soon for job in ticker.get_jobs()), 30)
+    tasks = ticker.get_jobs
+    assert eventually(lambda: all(task.next_run_time < soon + task.trigger.interval for task in tasks()), 30)

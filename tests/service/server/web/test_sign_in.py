@@ -99,5 +99,7 @@ def test_small_counts_are_hidden_from_viewers_on_every_page(site, console, sign_
         text = console.page(path).text
         # Four cases over 36 equal squares leave 0.11 expected in each.
         assert ["4 cases" in text, "0.11" in text] == [told] * 2
-        assert ("p = " in text) == (told and path not in ("/", "/signals"))
+        if path not in ("/", "/signals"):
+            assert ("Chance alone would give" in text) == told
+        assert told or "p = " not in text
         assert ("than 5 cases" in text) != told
